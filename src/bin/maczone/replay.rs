@@ -1,0 +1,130 @@
+//! `maczone replay`.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use maczone::script::{Player, Script};
+use maczone::{Debugging, Error, Policy};
+
+use crate::map::Film;
+use crate::{Failure, Verdict, files, warn};
+
+/// Damage is met again by call after call; the first few say where it is.
+const MAX_DAMAGE_NOTES: usize = 5;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Call scripts; `-` is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Compare with the answers in the files instead of printing
+    #[arg(long)]
+    check: bool,
+    /// Placement policy [default: the script's, or else rom]
+    #[arg(long, value_enum, ignore_case = true)]
+    policy: Option<PolicyName>,
+    /// Debugging modes, separated by commas
+    #[arg(long, value_enum, value_delimiter = ',', value_name = "MODES")]
+    debug: Vec<DebugMode>,
+    /// Write a web page that steps through the calls
+    #[arg(long, value_name = "HTML")]
+    map: Option<PathBuf>,
+    /// Save RAM as it is at the end
+    #[arg(long, value_name = "IMAGE")]
+    dump: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum PolicyName {
+    Rom,
+    Fast,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum DebugMode {
+    /// Check every zone at every call
+    Check,
+    /// Move every movable block whenever a call may
+    Scramble,
+    /// Fill new and freed memory with a pattern
+    Fill,
+}
+
+impl Args {
+    fn player(&self) -> Player {
+        let modes = self.debug.iter().map(|mode| match mode {
+            DebugMode::Check => Debugging::CHECK,
+            DebugMode::Scramble => Debugging::SCRAMBLE,
+            DebugMode::Fill => Debugging::FILL,
+        });
+        let player = Player::new().debugging(modes.collect());
+        match self.policy {
+            None => player,
+            Some(PolicyName::Rom) => player.policy(Policy::Rom),
+            Some(PolicyName::Fast) => player.policy(Policy::Fast),
+        }
+    }
+}
+
+pub fn run(args: &Args, out: &mut impl Write) -> Result<Verdict, Failure> {
+    for output in args.map.iter().chain(&args.dump) {
+        let [input] = &args.files[..] else {
+            return Err(Failure::Input("--map and --dump take one script at a time".to_owned()));
+        };
+        files::check_distinct(input, output)?;
+    }
+    let mut worst = Verdict::Fine;
+    for path in &args.files {
+        worst = worst.max(match replay(args, path, out) {
+            Err(failure @ Failure::Input(_)) => {
+                out.flush()?;
+                warn(failure);
+                Verdict::Unreadable
+            }
+            verdict => verdict?,
+        });
+    }
+    Ok(worst)
+}
+
+fn replay(args: &Args, path: &Path, out: &mut impl Write) -> Result<Verdict, Failure> {
+    let name = files::name(path);
+    let script = Script::read(files::open(path)?).map_err(|error| files::failure(path, error))?;
+    let mut player = args.player();
+    let mut film = args.map.as_ref().map(|_| Film::new(&name));
+    let (mut compared, mut damage_notes, mut difference) = (0, 0, None);
+    for line in script.lines() {
+        let played = player.play(line).map_err(|error| files::failure(path, error))?;
+        if let Some(film) = &mut film {
+            film.add_line(line, &played, player.memory());
+        }
+        if let Some(error @ Error::Damaged(..)) = played.error
+            && damage_notes < MAX_DAMAGE_NOTES
+        {
+            damage_notes += 1;
+            warn(format_args!("{name}: line {}: {error}", line.number()));
+        }
+        if !args.check {
+            line.write_answered(&played, out)?;
+            continue;
+        }
+        compared += usize::from(line.has_answer());
+        difference = line.difference(&played);
+        if difference.is_some() {
+            break;
+        }
+    }
+    if let Some((film, path)) = film.zip(args.map.as_ref()) {
+        files::save(path, film.page(player.memory()).as_bytes())?;
+    }
+    if let Some(path) = &args.dump {
+        files::save(path, player.memory().ram())?;
+    }
+    match &difference {
+        Some(difference) => writeln!(out, "{name}: {difference}")?,
+        None if !args.check => {}
+        None if compared == 0 => writeln!(out, "{name}: played, but it has no answers to compare")?,
+        None => writeln!(out, "{name}: {compared} of {compared} answers agree")?,
+    }
+    Ok(if difference.is_some() { Verdict::Faulty } else { Verdict::Fine })
+}

@@ -1,0 +1,93 @@
+//! Rows of output, for people and for programs.
+
+use std::io::{self, Write};
+
+use maczone::BlockKind;
+use maczone::inspect::{BlockInfo, Tally, Totals};
+use serde_json::{Value, json};
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    /// Aligned columns
+    Table,
+    /// Tab-separated values
+    Tsv,
+    /// JSON, with addresses as numbers
+    Json,
+}
+
+/// For output that is not rows.
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum ReportFormat {
+    /// Sentences
+    #[value(alias = "table")]
+    Text,
+    /// JSON, with addresses as numbers
+    Json,
+}
+
+pub fn write_json(out: &mut impl Write, value: &Value) -> io::Result<()> {
+    serde_json::to_writer_pretty(&mut *out, value)?;
+    writeln!(out)
+}
+
+pub fn write_tsv(out: &mut impl Write, heading: &[&str], rows: &[Vec<String>]) -> io::Result<()> {
+    writeln!(out, "{}", heading.join("\t"))?;
+    rows.iter().try_for_each(|row| writeln!(out, "{}", row.join("\t")))
+}
+
+/// Writes aligned columns. A heading that starts with `<` is of a column set flush left.
+pub fn write_table(out: &mut impl Write, heading: &[&str], rows: &[Vec<String>]) -> io::Result<()> {
+    let titles: Vec<String> =
+        heading.iter().map(|title| title.trim_start_matches('<').to_owned()).collect();
+    let all = || std::iter::once(&titles).chain(rows);
+    let width = |column: usize| all().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..heading.len()).map(width).collect();
+    for row in all() {
+        let cells = row.iter().zip(heading).zip(&widths).map(|((cell, title), &width)| {
+            if title.starts_with('<') {
+                format!("{cell:<width$}")
+            } else {
+                format!("{cell:>width$}")
+            }
+        });
+        writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
+    }
+    Ok(())
+}
+
+pub fn kind_name(kind: BlockKind) -> &'static str {
+    match kind {
+        BlockKind::Nonrelocatable => "nonrelocatable",
+        BlockKind::Relocatable => "relocatable",
+        _ => "free",
+    }
+}
+
+pub fn tallies(totals: &Totals) -> [(&'static str, Tally); 5] {
+    [
+        ("free", totals.free),
+        ("nonrelocatable", totals.nonrelocatable),
+        ("relocatable", totals.relocatable),
+        ("locked", totals.locked),
+        ("purgeable", totals.purgeable),
+    ]
+}
+
+pub fn totals_json(totals: &Totals) -> Value {
+    let entries = tallies(totals)
+        .map(|(name, tally)| (name, json!({"blocks": tally.blocks, "bytes": tally.bytes})));
+    Value::from_iter(entries)
+}
+
+pub fn block_json(block: &BlockInfo) -> Value {
+    json!({
+        "header": block.header.address(),
+        "start": block.data.address(),
+        "kind": kind_name(block.kind),
+        "physicalSize": block.physical_size,
+        "logicalSize": block.logical_size,
+        "handle": block.handle.map(maczone::Handle::address),
+        "flags": block.state.bits(),
+    })
+}

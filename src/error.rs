@@ -1,0 +1,157 @@
+//! Why a call failed, and what is wrong with a heap.
+
+use crate::memory::{BusError, Handle, Ptr};
+
+/// The result of a Memory Manager call.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed. [`Error::os_err`] gives the code that a guest sees.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// `memFullErr`: no room for this many bytes, or the size is negative.
+    #[error("no room for {0:#x} bytes (memFullErr)")]
+    MemFull(u32),
+    /// `nilHandleErr`: the handle is nil or empty.
+    #[error("handle {0:#x} is nil or empty (nilHandleErr)")]
+    NilHandle(Handle),
+    /// `memWZErr`: the handle was disposed of, or never was one.
+    #[error("{0:#x} is not a handle in use (memWZErr)")]
+    BadHandle(Handle),
+    /// `memWZErr`: the pointer is not that of a nonrelocatable block.
+    #[error("{0:#x} is not a nonrelocatable block (memWZErr)")]
+    BadPtr(Ptr),
+    /// `memBCErr`: `RecoverHandle` was given something other than a relocatable block's contents.
+    #[error("{0:#x} is not a relocatable block (memBCErr)")]
+    NotRelocatable(Ptr),
+    /// `memPurErr`: the block is locked and cannot be emptied.
+    #[error("handle {0:#x} is locked and cannot be emptied (memPurErr)")]
+    PurgeLocked(Handle),
+    /// `memLockedErr`: the block is locked and cannot be moved.
+    #[error("handle {0:#x} is locked and cannot be moved (memLockedErr)")]
+    MoveLocked(Handle),
+    /// `memROZErr`: the handle's zone is read-only, or its block is in ROM.
+    #[error("handle {0:#x} is read-only (memROZErr)")]
+    ReadOnly(Handle),
+    /// `paramErr`: a zone cannot start at this address with the size and options given.
+    #[error("a zone at {0:#x} would be odd, too small, too large or outside memory (paramErr)")]
+    BadZoneBounds(Ptr),
+    /// `paramErr`: a selector that the trap does not have.
+    #[error("unknown selector {0:#x} (paramErr)")]
+    BadSelector(u32),
+    /// `memAZErr`: a callback disposed of the zone, or initialised it again, under the call.
+    #[error("the zone at {0:#x} went away during a callback (memAZErr)")]
+    ZoneGone(Ptr),
+    /// `memFullErr`: a purge warning was due, but callbacks were too deep or too many.
+    #[error("callbacks ran too deep or too often to warn of purging handle {0:#x} (memFullErr)")]
+    CallbackLimit(Handle),
+    /// `memAdrErr`: memory did not answer.
+    #[error("{0} (memAdrErr)")]
+    Bus(BusError),
+    /// `memAZErr` for a zone's header or trailer, `memBCErr` for the rest: the heap is damaged.
+    #[error("heap damage at {1:#x}: expected {expected}", expected = .0.expected())]
+    Damaged(FaultKind, Ptr),
+}
+
+impl Error {
+    /// The Mac's result code.
+    #[doc(alias = "OSErr")]
+    pub const fn os_err(self) -> i16 {
+        match self {
+            Self::BadZoneBounds(_) | Self::BadSelector(_) => -50,
+            Self::ReadOnly(_) => -99,
+            Self::MemFull(_) | Self::CallbackLimit(_) => -108,
+            Self::NilHandle(_) => -109,
+            Self::Bus(_) => -110,
+            Self::BadHandle(_) | Self::BadPtr(_) => -111,
+            Self::PurgeLocked(_) => -112,
+            Self::ZoneGone(_)
+            | Self::Damaged(FaultKind::ZoneHeader | FaultKind::ZoneLimit | FaultKind::Trailer, _) => {
+                -113
+            }
+            Self::NotRelocatable(_) | Self::Damaged(..) => -115,
+            Self::MoveLocked(_) => -117,
+        }
+    }
+
+    /// The guest address involved, if there is one.
+    pub const fn address(self) -> Option<Ptr> {
+        match self {
+            Self::MemFull(_) | Self::BadSelector(_) => None,
+            Self::NilHandle(handle)
+            | Self::BadHandle(handle)
+            | Self::PurgeLocked(handle)
+            | Self::MoveLocked(handle)
+            | Self::ReadOnly(handle)
+            | Self::CallbackLimit(handle) => Some(Ptr::new(handle.address())),
+            Self::BadPtr(ptr)
+            | Self::NotRelocatable(ptr)
+            | Self::BadZoneBounds(ptr)
+            | Self::ZoneGone(ptr)
+            | Self::Damaged(_, ptr) => Some(ptr),
+            Self::Bus(error) => Some(Ptr::new(error.address())),
+        }
+    }
+}
+
+impl From<BusError> for Error {
+    #[inline]
+    fn from(error: BusError) -> Self {
+        Self::Bus(error)
+    }
+}
+
+/// An invariant of the heap that does not hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum FaultKind {
+    /// The zone's address is odd, or its header cannot be read. Located at the zone.
+    ZoneHeader,
+    /// `bkLim` is odd, below the first block or outside memory. Located at the zone.
+    ZoneLimit,
+    /// The block at `bkLim` is not a free block of the smallest size. Located there.
+    Trailer,
+    /// A block's type bits are 11. Located at its header, as are the next five.
+    BlockType,
+    /// A block's size is odd or too small, or takes it past the trailer.
+    BlockSize,
+    /// A block's size correction is more than its size leaves room for.
+    SizeCorrection,
+    /// A nonrelocatable block does not point to its zone.
+    ZonePointer,
+    /// A relocatable block's relative handle leads to no master pointer in the zone.
+    RelativeHandle,
+    /// A relocatable block's master pointer does not point back to it.
+    MasterPointer,
+    /// The list of free master pointers strays or loops. Located at the bad link.
+    FreeMasterList,
+    /// `zcbFree` is not the sum of the free blocks. Located at the field.
+    FreeTotal,
+    /// Part of the zone cannot be read. Located at the bus error.
+    Unreadable,
+}
+
+impl FaultKind {
+    /// What a sound heap has there.
+    pub const fn expected(self) -> &'static str {
+        match self {
+            Self::ZoneHeader => "a readable zone header at an even address",
+            Self::ZoneLimit => "an even bkLim above the zone header and inside memory",
+            Self::Trailer => "a trailer: a free block of the smallest size",
+            Self::BlockType => "a free, nonrelocatable or relocatable block",
+            Self::BlockSize => "an even block size that holds a header and ends by the trailer",
+            Self::SizeCorrection => "a size correction that fits in the block",
+            Self::ZonePointer => "a nonrelocatable block that points to its zone",
+            Self::RelativeHandle => "a relative handle that leads into a nonrelocatable block",
+            Self::MasterPointer => "a master pointer that points back to its block",
+            Self::FreeMasterList => "a link to another free master pointer, or nil",
+            Self::FreeTotal => "zcbFree to equal the sum of the free blocks",
+            Self::Unreadable => "readable memory",
+        }
+    }
+
+    #[inline]
+    pub(crate) const fn at(self, address: u32) -> Error {
+        Error::Damaged(self, Ptr::new(address))
+    }
+}

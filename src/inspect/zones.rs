@@ -1,0 +1,192 @@
+//! Finding the zones in a memory image.
+
+use std::collections::BTreeMap;
+
+use crate::layout::zone_header::{self, Fields};
+use crate::layout::{Block, BlockKind, Bounds, Mode, globals};
+use crate::memory::{Memory, Ptr};
+
+/// A zone that was found, sound or not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ZoneInfo {
+    /// The address of its header.
+    pub start: Ptr,
+    /// The zone that it lies in.
+    pub parent: Option<Ptr>,
+    /// How many zones it lies in.
+    pub depth: usize,
+    /// The format of its blocks.
+    pub mode: Mode,
+    /// `bkLim`: the address of its trailer.
+    pub limit: Ptr,
+    /// `zcbFree`.
+    pub free_bytes: u32,
+}
+
+impl ZoneInfo {
+    /// The zone at `start`, taken on trust, with its addressing mode detected.
+    pub fn at<M: Memory + ?Sized>(memory: &M, start: Ptr) -> Self {
+        let address = start.address();
+        let heap_type =
+            address.checked_add(zone_header::HEAP_TYPE).and_then(|at| memory.read_u8(at).ok());
+        let claimed = zone_header::mode_of(heap_type.unwrap_or(0));
+        // Old systems keep something else in the heap type's byte, so the blocks have the last word.
+        let mode = [Mode::Bits24, Mode::Bits32, claimed]
+            .into_iter()
+            .max_by_key(|&mode| Evidence::of(memory, mode, address).strength())
+            .unwrap_or(claimed);
+        let fields =
+            address.checked_add(zone_header::SIZE).and_then(|_| Fields::read(memory, address).ok());
+        let Fields { bk_lim, zcb_free, .. } = fields.unwrap_or_default();
+        Self {
+            start,
+            parent: None,
+            depth: 0,
+            mode,
+            limit: Ptr::new(mode.strip(bk_lim)),
+            free_bytes: zcb_free,
+        }
+    }
+
+    /// The address after its trailer.
+    pub fn end(&self) -> Ptr {
+        Ptr::new(self.limit.address().saturating_add(self.mode.min_block()))
+    }
+
+    /// Whether anything there looks like a zone, however damaged.
+    pub fn is_recognisable<M: Memory + ?Sized>(&self, memory: &M) -> bool {
+        Evidence::of(memory, self.mode, self.start.address()).strength() > 0
+    }
+}
+
+/// The signs that an address is a zone's.
+#[derive(Clone, Copy)]
+struct Evidence {
+    has_trailer: bool,
+    /// The first block, which holds master pointers, points back to the zone.
+    has_first_block: bool,
+    /// The blocks lead exactly to `bkLim`.
+    walks: bool,
+}
+
+impl Evidence {
+    fn of<M: Memory + ?Sized>(memory: &M, mode: Mode, start: u32) -> Self {
+        let bounds = Bounds::read_limit(memory, mode, start).ok();
+        let first =
+            start.checked_add(zone_header::SIZE).and_then(|at| Block::read(memory, mode, at).ok());
+        let has_trailer = bounds.is_some_and(|bounds| bounds.check_trailer(memory).is_ok());
+        let has_first_block = first.is_some_and(|block| {
+            block.is_nonrelocatable()
+                && block.size >= mode.min_block()
+                && mode.strip(block.link) == start
+        });
+        let walks = (has_trailer || has_first_block)
+            && bounds.is_some_and(|bounds| bounds.walk(memory).all(|block| block.is_ok()));
+        Self { has_trailer, has_first_block, walks }
+    }
+
+    fn strength(self) -> u8 {
+        u8::from(self.has_trailer) + u8::from(self.has_first_block) + u8::from(self.walks)
+    }
+}
+
+/// The low-memory globals that say where zones are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LowMemory {
+    /// `SysZone`.
+    pub system_zone: Ptr,
+    /// `ApplZone`.
+    pub application_zone: Ptr,
+    /// `TheZone`.
+    pub current_zone: Ptr,
+    /// The highest of `MemTop`, `BufPtr` and `HeapEnd`: RAM is at least this long.
+    pub ram_size: u32,
+    /// Whether `Lo3Bytes` holds what it does on every Mac.
+    pub has_signature: bool,
+}
+
+impl LowMemory {
+    /// Reads the globals. `None` if the memory does not have them.
+    pub fn read<M: Memory + ?Sized>(memory: &M) -> Option<Self> {
+        let long = |global| memory.read_u32(global).ok();
+        // A 24-bit program may leave flags in the top byte.
+        let zone = |global| {
+            let address = long(global)?;
+            let plain = Mode::Bits24.strip(address);
+            let is_flagged = plain != address
+                && Evidence::of(memory, Mode::Bits32, address).strength() == 0
+                && Evidence::of(memory, Mode::Bits24, plain).strength() > 0;
+            Some(Ptr::new(if is_flagged { plain } else { address }))
+        };
+        Some(Self {
+            system_zone: zone(globals::SYS_ZONE)?,
+            application_zone: zone(globals::APPL_ZONE)?,
+            current_zone: zone(globals::THE_ZONE)?,
+            ram_size: long(globals::MEM_TOP)?
+                .max(long(globals::BUF_PTR)?)
+                .max(long(globals::HEAP_END)?),
+            has_signature: long(globals::LO_3_BYTES)? == globals::LO_3_BYTES_VALUE,
+        })
+    }
+}
+
+/// Every zone, parents before their children and otherwise by address.
+///
+/// The zones that `SysZone`, `ApplZone` and `TheZone` name are always listed, even if they do not
+/// walk. Others are looked for right after the system zone and at the start of every block.
+#[doc(alias = "HZ")]
+pub fn find_zones<M: Memory + ?Sized>(memory: &M) -> Vec<ZoneInfo> {
+    let Some(low) = LowMemory::read(memory) else { return Vec::new() };
+    let mut roots = vec![low.system_zone, low.application_zone, low.current_zone];
+    if !low.system_zone.is_nil() {
+        let after = ZoneInfo::at(memory, low.system_zone).end();
+        roots.extend(unnamed_zone(memory, after, u32::MAX).map(|zone| zone.start));
+    }
+    roots.retain(|root| !root.is_nil());
+    find_zones_from(memory, &roots)
+}
+
+/// The zones at `roots`, and those nested in them, for memory that has no globals.
+pub fn find_zones_from<M: Memory + ?Sized>(memory: &M, roots: &[Ptr]) -> Vec<ZoneInfo> {
+    let mut found = BTreeMap::new();
+    let mut waiting: Vec<_> = roots.iter().map(|&root| ZoneInfo::at(memory, root)).collect();
+    while let Some(zone) = waiting.pop() {
+        if found.insert(zone.start, zone).is_none() {
+            let in_use =
+                zone.blocks(memory).flatten().filter(|block| block.kind != BlockKind::Free);
+            waiting.extend(
+                in_use.filter_map(|block| unnamed_zone(memory, block.data, block.end().address())),
+            );
+        }
+    }
+    let mut enclosing: Vec<ZoneInfo> = Vec::new();
+    let nested = found.into_values().map(|zone| {
+        while enclosing.pop_if(|outer| outer.limit <= zone.start).is_some() {}
+        let zone = ZoneInfo {
+            parent: enclosing.last().map(|outer| outer.start),
+            depth: enclosing.len(),
+            ..zone
+        };
+        if Bounds::read(memory, zone.mode, zone.start.address()).is_ok()
+            || Evidence::of(memory, zone.mode, zone.start.address()).walks
+        {
+            enclosing.push(zone);
+        }
+        zone
+    });
+    nested.collect()
+}
+
+/// The zone at `start`, if it ends by `end` and shows two signs of being one: with one broken, it
+/// is damaged rather than absent.
+fn unnamed_zone<M: Memory + ?Sized>(memory: &M, start: Ptr, end: u32) -> Option<ZoneInfo> {
+    let limit = memory.read_u32(start.address()).ok()?;
+    if !(start.address()..end).contains(&limit) {
+        return None;
+    }
+    let zone = ZoneInfo::at(memory, start);
+    let strength = Evidence::of(memory, zone.mode, start.address()).strength();
+    (zone.end().address() <= end && strength >= 2).then_some(zone)
+}

@@ -1,0 +1,63 @@
+//! Every byte offset of the heap format. `docs/heap-format.md` has the same as tables.
+
+mod block;
+mod bounds;
+pub(crate) mod globals;
+pub(crate) mod zone_header;
+
+pub(crate) use block::Block;
+pub use block::{BlockKind, HandleState};
+pub(crate) use bounds::Bounds;
+
+/// The addressing mode, which decides the format of block headers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Mode {
+    /// 8-byte block headers; handle flags live in the master pointer's top byte.
+    Bits24,
+    /// 12-byte block headers that hold the handle flags.
+    #[default]
+    Bits32,
+}
+
+impl Mode {
+    /// 24 or 32.
+    pub const fn bits(self) -> u32 {
+        match self {
+            Self::Bits24 => 24,
+            Self::Bits32 => 32,
+        }
+    }
+
+    /// The size of a block header.
+    #[inline(always)]
+    pub const fn header_size(self) -> u32 {
+        match self {
+            Self::Bits24 => 8,
+            Self::Bits32 => 12,
+        }
+    }
+
+    /// The size of the smallest block, and of the trailer.
+    #[inline(always)]
+    pub(crate) const fn min_block(self) -> u32 {
+        self.header_size() + 4
+    }
+
+    /// Removes the bits that are not part of an address.
+    #[inline(always)]
+    pub(crate) const fn strip(self, address: u32) -> u32 {
+        match self {
+            Self::Bits24 => address & 0x00ff_ffff,
+            Self::Bits32 => address,
+        }
+    }
+
+    /// The highest end that a zone may have. In 32-bit mode it leaves room to add a block's size.
+    pub(crate) const fn address_limit(self) -> u32 {
+        match self {
+            Self::Bits24 => 0x0100_0000,
+            Self::Bits32 => 0xffff_0000,
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! The 52-byte zone header, and the parameter block of `InitZone`.
+
+use byteorder::{BigEndian, ByteOrder};
+
+use super::Mode;
+use crate::memory::{BusError, Memory};
+
+pub(crate) const BK_LIM: u32 = 0;
+pub(crate) const PURGE_PTR: u32 = 4;
+pub(crate) const H_FST_FREE: u32 = 8;
+pub(crate) const ZCB_FREE: u32 = 12;
+pub(crate) const GZ_PROC: u32 = 16;
+pub(crate) const MORE_MAST: u32 = 20;
+pub(crate) const FLAGS: u32 = 22;
+pub(crate) const HEAP_TYPE: u32 = 30;
+pub(crate) const PURGE_PROC: u32 = 40;
+pub(crate) const ALLOC_PTR: u32 = 48;
+pub(crate) const SIZE: u32 = 52;
+
+bitflags::bitflags! {
+    /// The byte at `FLAGS`.
+    #[derive(Clone, Copy)]
+    pub(crate) struct ZoneFlags: u8 {
+        const READ_ONLY = 1;
+    }
+}
+
+/// The fields that nearly every call changes or depends on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Fields {
+    pub bk_lim: u32,
+    pub h_fst_free: u32,
+    pub zcb_free: u32,
+    pub alloc_ptr: u32,
+}
+
+impl Fields {
+    #[inline(always)]
+    pub fn read<M: Memory + ?Sized>(memory: &M, zone: u32) -> Result<Self, BusError> {
+        Ok(Self {
+            alloc_ptr: memory.read_u32(zone + ALLOC_PTR)?,
+            bk_lim: memory.read_u32(zone + BK_LIM)?,
+            h_fst_free: memory.read_u32(zone + H_FST_FREE)?,
+            zcb_free: memory.read_u32(zone + ZCB_FREE)?,
+        })
+    }
+}
+
+/// The name of the field that holds the byte at `offset`.
+pub(crate) fn field_name(offset: u32) -> &'static str {
+    match offset {
+        BK_LIM..PURGE_PTR => "bkLim",
+        PURGE_PTR..H_FST_FREE => "purgePtr",
+        H_FST_FREE..ZCB_FREE => "hFstFree",
+        ZCB_FREE..GZ_PROC => "zcbFree",
+        GZ_PROC..MORE_MAST => "gzProc",
+        MORE_MAST..FLAGS => "moreMast",
+        FLAGS..24 => "flags",
+        HEAP_TYPE => "heapType",
+        PURGE_PROC..44 => "purgeProc",
+        44..ALLOC_PTR => "sparePtr",
+        ALLOC_PTR.. => "allocPtr",
+        _ => "reserved",
+    }
+}
+
+pub(crate) fn heap_type(mode: Mode) -> u8 {
+    u8::from(mode == Mode::Bits32)
+}
+
+pub(crate) fn mode_of(heap_type: u8) -> Mode {
+    if heap_type & 1 == 0 { Mode::Bits24 } else { Mode::Bits32 }
+}
+
+/// What `InitZone` is asked for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct InitParams {
+    pub start: u32,
+    pub limit: u32,
+    pub more_masters: u16,
+    pub grow_zone: u32,
+}
+
+impl InitParams {
+    pub fn read<M: Memory + ?Sized>(memory: &M, address: u32) -> Result<Self, BusError> {
+        let mut bytes = [0; 14];
+        memory.read_bytes(address, &mut bytes)?;
+        Ok(Self {
+            start: BigEndian::read_u32(&bytes),
+            limit: BigEndian::read_u32(&bytes[4..]),
+            more_masters: BigEndian::read_u16(&bytes[8..]),
+            grow_zone: BigEndian::read_u32(&bytes[10..]),
+        })
+    }
+}

@@ -1,0 +1,105 @@
+//! Laying out a Mac that is ready to run an application.
+
+use super::MemoryManager;
+use super::zones::NEW_APPLICATION_ZONE;
+use crate::error::{Error, Result};
+use crate::layout::{Mode, globals};
+use crate::memory::{Memory, Ptr};
+use crate::options::Options;
+
+const SYSTEM_ZONE: u32 = 0x3000;
+const SYSTEM_MASTERS: u16 = 32;
+/// Left to the host, above the stack.
+const TOP_RESERVE: u32 = 0x1000;
+
+/// Lays out the globals, the system zone, temporary memory, an application zone and a stack.
+///
+/// | From | Holds |
+/// |---|---|
+/// | 0 | The low-memory globals. Only the Memory Manager's are written. |
+/// | `$1000` | Nothing: free for the host |
+/// | `$3000` | The system zone, then the zone of temporary memory |
+/// | next | The application zone, 6144 bytes that grow up to `ApplLimit` |
+/// | `ApplLimit` | The stack, which grows down from `CurStackBase` |
+/// | 4 KB below the top | Nothing: free for the host. `CurrentA5` and `BufPtr` point here. |
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct MacBuilder {
+    ram_size: u32,
+    system_zone_size: u32,
+    temporary_zone_size: u32,
+    stack_size: u32,
+}
+
+impl MacBuilder {
+    /// A Mac with `ram_size` bytes of RAM from address 0. The system zone and temporary memory get
+    /// a sixteenth each, up to 1 MB, and the stack 24 KB.
+    pub fn new(ram_size: u32) -> Self {
+        let share = (ram_size / 16).min(1 << 20);
+        Self { ram_size, system_zone_size: share, temporary_zone_size: share, stack_size: 24 << 10 }
+    }
+
+    /// The size of the system zone.
+    pub fn system_zone_size(self, bytes: u32) -> Self {
+        Self { system_zone_size: bytes, ..self }
+    }
+
+    /// The size of temporary memory; 0 for none.
+    pub fn temporary_zone_size(self, bytes: u32) -> Self {
+        Self { temporary_zone_size: bytes, ..self }
+    }
+
+    /// The room between `ApplLimit` and the stack's base: `DefltStack`.
+    pub fn stack_size(self, bytes: u32) -> Self {
+        Self { stack_size: bytes, ..self }
+    }
+
+    /// Writes the layout. [`MemoryManager::stack_pointer`] then says where the stack starts.
+    pub fn build<M: Memory + ?Sized>(
+        self,
+        memory: &mut M,
+        options: Options,
+    ) -> Result<MemoryManager> {
+        let top = self.ram_size.min(options.mode.address_limit()) & !3;
+        let stack_base = top.saturating_sub(TOP_RESERVE);
+        let temporary = SYSTEM_ZONE.saturating_add(self.system_zone_size) & !3;
+        let application = temporary.saturating_add(self.temporary_zone_size) & !3;
+        let least = application
+            .saturating_add(NEW_APPLICATION_ZONE)
+            .saturating_add(self.stack_size.max(options.stack_cushion));
+        if least > stack_base {
+            return Err(Error::MemFull(least.saturating_add(TOP_RESERVE)));
+        }
+        memory.read_u8(top - 1)?;
+
+        let mut manager = MemoryManager::new(options);
+        for (start, limit) in [(SYSTEM_ZONE, temporary), (temporary, application)] {
+            if start == SYSTEM_ZONE || limit > start {
+                manager.init_zone(
+                    memory,
+                    Ptr::new(start),
+                    Ptr::new(limit),
+                    SYSTEM_MASTERS,
+                    Ptr::NIL,
+                )?;
+            }
+        }
+        for (global, value) in [
+            (globals::MEM_TOP, top),
+            (globals::BUF_PTR, stack_base),
+            (globals::SYS_ZONE, SYSTEM_ZONE),
+            (globals::LO_3_BYTES, globals::LO_3_BYTES_VALUE),
+            (globals::MIN_STACK, self.stack_size.min(1024)),
+            (globals::DEFLT_STACK, self.stack_size),
+            (globals::GZ_ROOT_HND, 0),
+            (globals::CURRENT_A5, stack_base),
+            (globals::CUR_STACK_BASE, stack_base),
+        ] {
+            memory.write_u32(global, value)?;
+        }
+        memory.write_u8(globals::MMU_32_BIT, u8::from(options.mode == Mode::Bits32))?;
+        manager.set_stack_pointer(Ptr::new(stack_base));
+        manager.set_appl_base(memory, Ptr::new(application))?;
+        Ok(manager)
+    }
+}

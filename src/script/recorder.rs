@@ -1,0 +1,268 @@
+//! Logging a guest's traps as a script that replays to the same answers.
+//!
+//! The recorder runs the replay as it goes, one step ahead of the guest, on [`Tracing`] memory. So
+//! whatever the replay depends on is in the script, whoever wrote it and whenever.
+
+use std::io::{self, Write};
+
+use super::machine::ScriptMemory;
+use super::statement::STACK_GAP;
+use super::tracing::Tracing;
+use super::{MAX_RAM, answers};
+use crate::layout::globals;
+use crate::manager::MemoryManager;
+use crate::memory::Memory;
+use crate::options::Policy;
+use crate::trap::{Outcome, Registers, TrapFlags, TrapServer, words};
+use crate::zone::CLOSURE;
+
+/// A manager that writes each trap it serves, with its answer, to a call script.
+///
+/// Use it in the manager's place, through [`TrapServer`] or a [`Dispatcher`](crate::trap::Dispatcher).
+/// Recording may start at any time between calls. Whatever the guest, or the host through the
+/// manager's methods, has written to the heap appears as `poke` statements. Blocks' contents are
+/// left out, but for the few bytes that a call looks at.
+#[derive(Debug)]
+pub struct Recorder<W: Write> {
+    manager: MemoryManager,
+    replay: MemoryManager,
+    replay_memory: ScriptMemory,
+    out: W,
+    failure: Option<io::Error>,
+    /// The traps in progress, outermost first.
+    traps: Vec<Trap>,
+    /// The outermost trap's statement.
+    statement: String,
+    /// For each callback under it: its keyword, what it did, and its answer line.
+    callbacks: Vec<(&'static str, Vec<String>, String)>,
+}
+
+#[derive(Debug)]
+struct Trap {
+    word: u16,
+    sp: u32,
+    /// The index in `callbacks` of the one that it waits for.
+    awaited: Option<usize>,
+}
+
+impl<W: Write> Recorder<W> {
+    /// Starts a script on `out` for a guest with `ram_size` bytes of RAM from address 0.
+    pub fn new(manager: MemoryManager, ram_size: u32, out: W) -> Self {
+        // Without the index, the replay's answers depend on RAM alone.
+        let options = manager.options().indexed(false);
+        let ram = ram_size.clamp(2 * STACK_GAP, MAX_RAM);
+        let policy = if options.policy == Policy::Fast { "fast" } else { "rom" };
+        let mut machine = format!(
+            "machine {} ram={ram:x} round={} policy={policy} cushion={:x} index=off",
+            options.mode.bits(),
+            options.rounding as u32,
+            options.stack_cushion,
+        );
+        for (name, _) in manager.debugging().iter_names() {
+            machine += &format!(" {}", name.to_lowercase());
+        }
+        let mut replay = MemoryManager::new(options);
+        replay.set_debugging(manager.debugging());
+        let mut recorder = Self {
+            manager,
+            replay,
+            replay_memory: ScriptMemory::new(ram),
+            out,
+            failure: None,
+            traps: Vec::new(),
+            statement: String::new(),
+            callbacks: Vec::new(),
+        };
+        recorder.write(&machine);
+        recorder
+    }
+
+    /// Ends the script. Gives back the manager, and the writer or the first error in writing to it.
+    /// A trap that is still suspended is written as abandoned.
+    pub fn finish(mut self) -> (MemoryManager, io::Result<W>) {
+        while !self.traps.is_empty() {
+            self.emit("abandon".to_owned());
+            self.end_trap(answers::ABANDONED);
+        }
+        let written = self.failure.map_or_else(|| self.out.flush(), Err);
+        (self.manager, written.map(|()| self.out))
+    }
+
+    fn write(&mut self, line: &str) {
+        if self.failure.is_none() {
+            self.failure = writeln!(self.out, "{line}").err();
+        }
+    }
+
+    /// Adds a statement to the running callback, or else to the script.
+    fn emit(&mut self, statement: String) {
+        match self.traps.last().and_then(|trap| trap.awaited) {
+            Some(index) => self.callbacks[index].1.push(statement),
+            None => self.write(&statement),
+        }
+    }
+
+    /// Has the replay take a step first, and logs what it needed.
+    fn rehearse<M: Memory + ?Sized>(
+        &mut self,
+        guest: &M,
+        step: impl FnOnce(&mut MemoryManager, &mut Tracing<'_, M>),
+    ) {
+        let mut tracing = Tracing::new(guest, &mut self.replay_memory);
+        step(&mut self.replay, &mut tracing);
+        // Some traps leave `MemErr` alone, and their answer still shows it.
+        tracing.read_u16(globals::MEM_ERR).ok();
+        tracing.into_statements().into_iter().for_each(|statement| self.emit(statement));
+    }
+
+    fn spell(&self, word: u16, registers: &Registers) -> String {
+        let (base, name) = words::ALL
+            .iter()
+            .copied()
+            .filter(|&(known, _)| words::without_flags(known) == words::without_flags(word))
+            .rfind(|&(known, _)| known & word == known)
+            .unwrap_or((0, ""));
+        let flags = [(TrapFlags::SYS, ",SYS"), (TrapFlags::CLEAR, ",CLEAR")];
+        let mut text = name.to_owned();
+        let mut spelt = base;
+        for (flag, suffix) in flags {
+            if word & !base & flag.bits() != 0 {
+                spelt |= flag.bits();
+                text += if words::is_toolbox(word) { "" } else { suffix };
+            }
+        }
+        if spelt != word {
+            text = format!("${word:x}");
+        }
+        let default_sp = self.replay_memory.ram().len() as u32 - STACK_GAP;
+        let Registers { d0, a0, a1, sp, .. } = *registers;
+        for (name, value, default) in
+            [("d0", d0, 0), ("a0", a0, 0), ("a1", a1, 0), ("sp", sp, default_sp)]
+        {
+            if value != default {
+                text += &format!(" {name}={value:x}");
+            }
+        }
+        text
+    }
+
+    /// Logs how the innermost trap has stopped.
+    fn observe<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        outcome: Outcome,
+        registers: &mut Registers,
+    ) -> Outcome {
+        let Some(trap) = self.traps.last_mut() else { return outcome };
+        if let Outcome::Callback(callback) = outcome {
+            trap.awaited = Some(self.callbacks.len());
+            let keyword = if callback.has_result() { "on-grow" } else { "on-purge" };
+            self.callbacks.push((keyword, Vec::new(), answers::callback(callback)));
+        } else {
+            let answer = answers::trap(memory, self.manager.mode(), trap.word, trap.sp, registers);
+            self.end_trap(&answer);
+        }
+        outcome
+    }
+
+    /// Runs the manager's closures, which to the script are callbacks like any other.
+    fn run_closures<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        mut outcome: Outcome,
+        registers: &mut Registers,
+    ) -> Outcome {
+        while let Outcome::Callback(callback) = outcome
+            && callback.routine().address() == self.manager.strip(CLOSURE)
+        {
+            let answer = self.manager.run_closure(memory, true).unwrap_or(false);
+            outcome = self.resume_once(memory, answer.into(), registers);
+        }
+        outcome
+    }
+
+    fn resume_once<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        result: u32,
+        registers: &mut Registers,
+    ) -> Outcome {
+        self.rehearse(memory, |replay, tracing| {
+            let _ = replay.resume(tracing, result, &mut Registers::default());
+        });
+        if !self.traps.is_empty() {
+            self.emit(format!("return {result:x}"));
+        }
+        let outcome = self.manager.resume(memory, result, registers);
+        self.observe(memory, outcome, registers)
+    }
+
+    fn end_trap(&mut self, answer: &str) {
+        self.traps.pop();
+        if !self.traps.is_empty() {
+            return;
+        }
+        let callbacks = std::mem::take(&mut self.callbacks);
+        for (keyword, statements, _) in &callbacks {
+            for (index, statement) in statements.iter().enumerate() {
+                self.write(&format!("{} {statement}", if index == 0 { keyword } else { "  and" }));
+            }
+        }
+        self.write(&format!("{} => {answer}", self.statement));
+        callbacks.iter().for_each(|(.., line)| self.write(&format!("> {line}")));
+    }
+}
+
+impl<W: Write> TrapServer for Recorder<W> {
+    fn trap<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        word: u16,
+        registers: &mut Registers,
+    ) -> Outcome {
+        if words::name(word).is_none() {
+            return Outcome::NotOurs;
+        }
+        let (statement, sp) = (self.spell(word, registers), registers.sp);
+        self.rehearse(memory, |replay, tracing| {
+            let _ = replay.trap(tracing, word, &mut { *registers });
+        });
+        let outcome = self.manager.serve_any(memory, word, registers, true);
+        if outcome == Outcome::NotOurs {
+            return outcome;
+        }
+        if self.traps.is_empty() {
+            self.statement = statement;
+        } else {
+            self.emit(statement);
+        }
+        self.traps.push(Trap { word, sp, awaited: None });
+        let outcome = self.observe(memory, outcome, registers);
+        self.run_closures(memory, outcome, registers)
+    }
+
+    fn resume<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        result: u32,
+        registers: &mut Registers,
+    ) -> Outcome {
+        let outcome = self.resume_once(memory, result, registers);
+        self.run_closures(memory, outcome, registers)
+    }
+
+    fn abandon<M: Memory + ?Sized>(&mut self, memory: &mut M) -> bool {
+        if !self.traps.is_empty() {
+            self.rehearse(memory, |replay, tracing| {
+                replay.abandon(tracing);
+            });
+            self.emit("abandon".to_owned());
+            self.end_trap(answers::ABANDONED);
+        }
+        self.manager.abandon(memory)
+    }
+
+    fn manager(&mut self) -> &mut MemoryManager {
+        &mut self.manager
+    }
+}
