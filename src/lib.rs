@@ -1,3 +1,20 @@
+//! The classic Mac OS Memory Manager: a real heap in guest RAM, with the addresses, results and
+//! callbacks of a real Mac.
+//!
+//! | To | Start at |
+//! |---|---|
+//! | Use one heap, with no Mac around it | [`Zone`] |
+//! | Port C or Pascal | [`toolbox`] |
+//! | Serve an emulator's traps | [`trap`], [`MemoryManager`] and [`Memory`] |
+//! | Look inside a heap | [`inspect`] and [`Debugging`] |
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `cli` (default) | The `maczone` command, and `script` |
+//! | `script` | The module `script`: playing and recording call scripts |
+//! | `m68k` | An adapter for the `m68k` crate, in [`trap`] |
+//! | `testing` | The module `testing`: random calls and a shadow model |
+
 mod error;
 pub mod inspect;
 mod layout;
@@ -6,6 +23,8 @@ mod memory;
 mod options;
 #[cfg(feature = "script")]
 pub mod script;
+#[cfg(feature = "testing")]
+pub mod testing;
 pub mod toolbox;
 pub mod trap;
 mod zone;
@@ -16,3 +35,7 @@ pub use manager::{Debugging, MacBuilder, MemoryManager};
 pub use memory::{Buffer, BusError, Event, FlatMemory, Handle, Memory, Observed, Ptr, Ram};
 pub use options::{Options, Policy, Rounding};
 pub use zone::{GrowRequest, MAX_CALLBACK_DEPTH, MAX_CALLBACKS, MaxMem, PurgeSpace, Zone};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

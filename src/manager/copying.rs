@@ -71,7 +71,9 @@ impl MemoryManager {
     ) -> Result<()> {
         let result = match len.cast_signed() {
             ..=0 => Ok(()),
-            _ => self.probe(memory, to.address(), len).and_then(|to| Ok(memory.fill(to, len, 0)?)),
+            _ => self
+                .probe(memory, to.address(), len)
+                .and_then(|to| Ok(memory.fill_bytes(to, len, 0)?)),
         };
         self.after_copy(memory, result)
     }
@@ -170,7 +172,7 @@ impl MemoryManager {
             return Ok(None);
         }
         let (from, to) = (self.probe(memory, from, len)?, self.probe(memory, to, len)?);
-        memory.copy(from, to, len)?;
+        memory.copy_bytes(from, to, len)?;
         Ok(Some((from, to)))
     }
 
@@ -261,8 +263,14 @@ impl MemoryManager {
             self.copy_code(memory, from, to, len)
         };
         let copied = copy();
+        // A callback may have taken the source away. The room made for it goes back.
         if copied.is_err() && into.is_none() {
             self.dispose(memory, Handle::new(handle))?;
+        } else if copied.is_err()
+            && let Source::Handle(_) = source
+        {
+            let (key, ..) = self.locate_block(memory, handle)?;
+            self.prepared(memory, key).with_heap(memory, |heap| heap.truncate(handle, offset))?;
         }
         copied.map(|()| handle)
     }

@@ -26,7 +26,6 @@ macro_rules! flag_calls {
     ($($name:ident $alias:literal $change:ident $flag:ident $doc:literal;)*) => {$(
         #[doc = $doc]
         #[doc(alias = $alias)]
-        #[inline(always)]
         pub fn $name<M: Memory + ?Sized>(&mut self, memory: &mut M, handle: Handle) -> Result<()> {
             self.call(memory, |this, memory| {
                 this.change_state(memory, handle, |state| state.$change(HandleState::$flag))
@@ -90,7 +89,7 @@ impl MemoryManager {
 
     /// The size of a handle's contents.
     #[doc(alias = "GetHandleSize")]
-    #[inline(always)]
+    #[inline]
     pub fn get_handle_size<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
@@ -183,7 +182,7 @@ impl MemoryManager {
 
     /// A handle's flags.
     #[doc(alias = "HGetState")]
-    #[inline(always)]
+    #[inline]
     pub fn h_get_state<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
@@ -194,7 +193,7 @@ impl MemoryManager {
 
     /// Sets all of a handle's flags.
     #[doc(alias = "HSetState")]
-    #[inline(always)]
+    #[inline]
     pub fn h_set_state<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
@@ -273,7 +272,7 @@ impl MemoryManager {
     }
 
     /// A handle's block, which this counts as a use of.
-    #[inline(always)]
+    #[inline]
     pub(super) fn use_block<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
@@ -291,7 +290,7 @@ impl MemoryManager {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn change_state<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,

@@ -70,7 +70,7 @@ pub(super) enum Plan {
 
 impl MemoryManager {
     /// Starts a job. After `Stop::Callback` it is the innermost suspended call.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn start<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
@@ -143,7 +143,7 @@ impl MemoryManager {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn conclude<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
@@ -165,7 +165,7 @@ impl MemoryManager {
     }
 
     /// Checks a job's arguments and finds its zone.
-    #[inline(always)]
+    #[inline]
     fn plan<M: Memory + ?Sized>(&mut self, memory: &mut M, job: Job) -> Result<Plan> {
         let (op, key) = match job {
             Job::NewHandle { zone, size, clear } => (

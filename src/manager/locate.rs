@@ -8,7 +8,7 @@ use crate::memory::{Memory, Ptr};
 use crate::zone::resolve::{Live, Target, bad_handle, nil_handle};
 
 impl MemoryManager {
-    #[inline(always)]
+    #[inline]
     pub(super) fn zone_key<M: Memory + ?Sized>(
         &mut self,
         memory: &M,
@@ -81,7 +81,7 @@ impl MemoryManager {
     }
 
     /// For calls that accept an empty handle, which must then be a zone's. `None` if it is nil.
-    #[inline(always)]
+    #[inline]
     pub(super) fn locate_owned<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
@@ -97,7 +97,7 @@ impl MemoryManager {
     }
 
     /// For calls that need a block. Also says whether the block lies in the zone.
-    #[inline(always)]
+    #[inline]
     pub(super) fn locate_block<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,

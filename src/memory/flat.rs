@@ -111,7 +111,7 @@ macro_rules! flat_memory {
             }
 
             #[inline]
-            fn copy(&mut $this, from: u32, to: u32, len: u32) -> Result<(), BusError> {
+            fn copy_bytes(&mut $this, from: u32, to: u32, len: u32) -> Result<(), BusError> {
                 $this.slice(from, len as usize)?;
                 $this.slice(to, len as usize)?;
                 let (source, destination) = (span(from, $base, len as usize), span(to, $base, 0));
@@ -119,12 +119,12 @@ macro_rules! flat_memory {
                 Ok(())
             }
 
-            fn fill(&mut self, address: u32, len: u32, value: u8) -> Result<(), BusError> {
-                <[u8]>::fill(self.slice_mut(address, len as usize)?, value);
+            fn fill_bytes(&mut self, address: u32, len: u32, value: u8) -> Result<(), BusError> {
+                self.slice_mut(address, len as usize)?.fill(value);
                 Ok(())
             }
 
-            fn rotate(&mut self, address: u32, low: u32, high: u32) -> Result<(), BusError> {
+            fn rotate_bytes(&mut self, address: u32, low: u32, high: u32) -> Result<(), BusError> {
                 let len = (low as usize).saturating_add(high as usize);
                 self.slice_mut(address, len)?.rotate_left(low as usize);
                 Ok(())

@@ -98,7 +98,7 @@ pub trait Memory {
     }
 
     /// Copies `len` bytes. The ranges may overlap.
-    fn copy(&mut self, from: u32, to: u32, len: u32) -> Result<(), BusError> {
+    fn copy_bytes(&mut self, from: u32, to: u32, len: u32) -> Result<(), BusError> {
         let mut buffer = [0; CHUNK as usize];
         let mut left = len;
         while left > 0 {
@@ -113,7 +113,7 @@ pub trait Memory {
     }
 
     /// Sets `len` bytes to `value`.
-    fn fill(&mut self, address: u32, len: u32, value: u8) -> Result<(), BusError> {
+    fn fill_bytes(&mut self, address: u32, len: u32, value: u8) -> Result<(), BusError> {
         let buffer = [value; CHUNK as usize];
         for done in (0..len).step_by(CHUNK as usize) {
             let count = (len - done).min(CHUNK) as usize;
@@ -123,7 +123,7 @@ pub trait Memory {
     }
 
     /// Exchanges the `low` bytes at `address` with the `high` bytes that follow them.
-    fn rotate(&mut self, address: u32, low: u32, high: u32) -> Result<(), BusError> {
+    fn rotate_bytes(&mut self, address: u32, low: u32, high: u32) -> Result<(), BusError> {
         offset(offset(address, low as usize)?, high as usize)?;
         let (mut start, mut low, mut high) = (address, low, high);
         // Swap equal pieces into place until the lower part fits the buffer.
@@ -141,11 +141,11 @@ pub trait Memory {
         let held = &mut buffer[..low.min(high) as usize];
         if low <= high {
             self.read_bytes(start, held)?;
-            self.copy(start + low, start, high)?;
+            self.copy_bytes(start + low, start, high)?;
             self.write_bytes(start + high, held)
         } else {
             self.read_bytes(start + low, held)?;
-            self.copy(start, start + high, low)?;
+            self.copy_bytes(start, start + high, low)?;
             self.write_bytes(start, held)
         }
     }
@@ -174,7 +174,7 @@ fn swap<M: Memory + ?Sized>(memory: &mut M, a: u32, b: u32, len: u32) -> Result<
         let count = (len - done).min(CHUNK);
         let held = &mut buffer[..count as usize];
         memory.read_bytes(a + done, held)?;
-        memory.copy(b + done, a + done, count)?;
+        memory.copy_bytes(b + done, a + done, count)?;
         memory.write_bytes(b + done, held)?;
     }
     Ok(())
@@ -186,8 +186,8 @@ macro_rules! forward_accesses {
         forward_accesses!(@read $this => $inner; read_u8() -> u8; read_u16() -> u16;
             read_u32() -> u32; read_bytes(bytes: &mut [u8]) -> (););
         forward_accesses!(@write $this => $inner; write_u8(value: u8); write_u16(value: u16);
-            write_u32(value: u32); write_bytes(bytes: &[u8]); copy(to: u32, len: u32);
-            fill(len: u32, value: u8); rotate(low: u32, high: u32););
+            write_u32(value: u32); write_bytes(bytes: &[u8]); copy_bytes(to: u32, len: u32);
+            fill_bytes(len: u32, value: u8); rotate_bytes(low: u32, high: u32););
     };
     (@read $this:ident => $inner:expr; $($name:ident($($arg:ident: $ty:ty),*) -> $out:ty;)*) => {$(
         #[inline(always)]

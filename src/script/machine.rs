@@ -97,8 +97,8 @@ impl Memory for ScriptMemory {
         write_u16([&mut] self, value: u16) -> ();
         write_u32([&mut] self, value: u32) -> ();
         write_bytes([&mut] self, bytes: &[u8]) -> ();
-        copy([&mut] self, to: u32, len: u32) -> ();
-        fill([&mut] self, len: u32, value: u8) -> ();
-        rotate([&mut] self, low: u32, high: u32) -> ();
+        copy_bytes([&mut] self, to: u32, len: u32) -> ();
+        fill_bytes([&mut] self, len: u32, value: u8) -> ();
+        rotate_bytes([&mut] self, low: u32, high: u32) -> ();
     }
 }

@@ -120,16 +120,16 @@ impl<M: Memory + ?Sized> Memory for Tracing<'_, M> {
     }
 
     // Contents that are only carried about decide nothing, so they stay out of the script.
-    fn copy(&mut self, from: u32, to: u32, len: u32) -> Result<(), BusError> {
+    fn copy_bytes(&mut self, from: u32, to: u32, len: u32) -> Result<(), BusError> {
         self.map(from, len)?;
-        self.writing(to, len)?.copy(from, to, len)
+        self.writing(to, len)?.copy_bytes(from, to, len)
     }
 
-    fn fill(&mut self, address: u32, len: u32, value: u8) -> Result<(), BusError> {
-        self.writing(address, len)?.fill(address, len, value)
+    fn fill_bytes(&mut self, address: u32, len: u32, value: u8) -> Result<(), BusError> {
+        self.writing(address, len)?.fill_bytes(address, len, value)
     }
 
-    fn rotate(&mut self, address: u32, low: u32, high: u32) -> Result<(), BusError> {
-        self.writing(address, low.saturating_add(high))?.rotate(address, low, high)
+    fn rotate_bytes(&mut self, address: u32, low: u32, high: u32) -> Result<(), BusError> {
+        self.writing(address, low.saturating_add(high))?.rotate_bytes(address, low, high)
     }
 }

@@ -229,7 +229,6 @@ impl MemoryManager {
         }
     }
 
-    #[inline(always)]
     fn serve_job<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,

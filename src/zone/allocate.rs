@@ -91,7 +91,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// Makes a block like `like` that holds `size` bytes.
-    #[inline(always)]
+    #[inline]
     pub(super) fn new_block(&mut self, like: Block, size: u32) -> Step<Block> {
         let n = self.physical(size);
         let quick = if self.is_fast() && !self.is_resuming() { self.binned_fit(n)? } else { None };
@@ -143,7 +143,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         Ok(self.pop_master()?)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn new_handle(&mut self, size: u32) -> Step<(u32, Block)> {
         let reserved = if self.is_resuming() { self.reserved_master()? } else { None };
         let handle = match reserved {

@@ -27,7 +27,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// Writes a free block's header and announces it. `unmerged` says that a free block follows.
-    #[inline(always)]
+    #[inline]
     pub(super) fn write_free(&mut self, block: Block, unmerged: bool) -> Result<Block> {
         self.write_header(block)?;
         self.zone.index.raise(Tree::Free, block.at, if unmerged { VISIT } else { block.size });
@@ -36,7 +36,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// Makes a free block above one that is in use, from bytes already counted in `zcbFree`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn split_off(&mut self, at: u32, size: u32) -> Result<Block> {
         self.zone.index.add_start(at);
         let up_to = if self.is_fast() { ALL } else { 0 };
@@ -70,7 +70,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// Merges a free block with those that follow, until it is `up_to` long.
-    #[inline(always)]
+    #[inline]
     pub(super) fn merge(&mut self, block: Block, up_to: u32) -> Result<Block> {
         let up_to = if self.is_fast() { ALL } else { up_to };
         let (merged, unmerged) = self.join_following(block, up_to)?;
@@ -81,16 +81,16 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         self.write_free(merged, unmerged)
     }
 
-    /// Turns the low `n` bytes of a fully merged free block into a block like `like` that holds
-    /// `len` bytes. Under the ROM's policy the free block may be merged only in part.
-    #[inline(always)]
+    /// Turns the low `n` bytes of a free block into a block like `like` that holds `len` bytes.
+    #[inline]
     pub(super) fn take(&mut self, free: Block, n: u32, like: Block, len: u32) -> Result<Block> {
         self.zone.bins.remove(free);
         let spare = free.size - n;
         let size = if spare >= self.min_block() { n } else { free.size };
         if size < free.size && self.is_fast() {
+            // This saves reading the next header, which is free only if someone else made it so.
             self.zone.index.add_start(free.at + n);
-            self.write_free(Block::free(free.at + n, spare), false)?;
+            self.write_free(Block::free(free.at + n, spare), self.zone.index.found_unmerged)?;
         } else if size < free.size {
             self.split_off(free.at + n, spare)?;
         }
@@ -115,14 +115,14 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
 
     /// Frees a block, merging it upwards until it is `up_to` long. The fast policy always merges
     /// both ways. Returns the free block that covers it.
-    #[inline(always)]
+    #[inline]
     pub(super) fn vacate(&mut self, block: Block, up_to: u32) -> Result<Block> {
         let below = self.block_below(block.at)?;
         self.vacate_above(below, block, up_to)
     }
 
     /// `vacate`, for a caller that has looked up the block below.
-    #[inline(always)]
+    #[inline]
     pub(super) fn vacate_above(
         &mut self,
         below: Option<Block>,
@@ -150,7 +150,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// Frees a block, merges it and points the rover at it.
-    #[inline(always)]
+    #[inline]
     pub(super) fn release(&mut self, below: Option<Block>, block: Block) -> Result<()> {
         let free = self.vacate_above(below, block, ALL)?;
         self.set_rover(if self.is_fast() { 0 } else { free.at });
@@ -171,13 +171,13 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         state: HandleState,
         to: u32,
     ) -> Result<Block> {
-        self.memory.copy(block.at, to, block.size)?;
+        self.memory.copy_bytes(block.at, to, block.size)?;
         self.zone.index.remove_start(block.at);
         self.arrive(block.placed(to, block.size), state, block.at)
     }
 
     /// Finishes the move of a block whose bytes have come from `from`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn arrive(&mut self, block: Block, state: HandleState, from: u32) -> Result<Block> {
         self.zone.index.add_start(block.at);
         self.attach(block, state)?;
@@ -197,7 +197,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     #[inline(always)]
     pub(super) fn poison(&mut self, start: u32, end: u32, pattern: u8) -> Result<()> {
         if self.zone.fill && start < end {
-            self.memory.fill(start, end - start, pattern)?;
+            self.memory.fill_bytes(start, end - start, pattern)?;
         }
         Ok(())
     }

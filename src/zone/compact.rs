@@ -133,7 +133,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     fn move_to_top_of(&mut self, free: Block, block: Block) -> Result<()> {
         let (below, state) = (self.block_below(block.at)?, self.state_of(block)?);
         let to = free.end() - block.size;
-        self.memory.copy(block.at, to, block.size)?;
+        self.memory.copy_bytes(block.at, to, block.size)?;
         self.zone.bins.remove(free);
         if to > free.at {
             self.write_free(Block::free(free.at, to - free.at), false)?;
@@ -151,13 +151,13 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         let others = packed_end - block.end();
         if others > 0 {
             self.forget_starts(block.at, packed_end)?;
-            self.memory.rotate(block.at, block.size, others)?;
+            self.memory.rotate_bytes(block.at, block.size, others)?;
             self.adopt_moved(block.at, others, block.end())?;
         }
         let (from, to) = (block.at + others, last.end() - block.size);
         if last.is_free() {
             let below = Block::free(from, last.size);
-            self.memory.copy(from, to, block.size)?;
+            self.memory.copy_bytes(from, to, block.size)?;
             self.forget_free(last);
             self.zone.index.add_start(from);
             self.arrive(block.placed(to, block.size), state, block.at)?;

@@ -39,7 +39,7 @@ impl ZoneState {
         let bounds = Bounds { start, limit: end - mode.min_block(), mode };
         let free = Block::free(bounds.first(), bounds.limit - bounds.first());
         Block::free(bounds.limit, mode.min_block()).write(memory, mode)?;
-        memory.fill(start, zone_header::SIZE, 0)?;
+        memory.fill_bytes(start, zone_header::SIZE, 0)?;
         memory.write_u32(start + zone_header::BK_LIM, bounds.limit)?;
         memory.write_u32(start + zone_header::PURGE_PTR, free.at)?;
         memory.write_u32(start + zone_header::ZCB_FREE, free.size)?;

@@ -34,6 +34,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
                 index.raise(Tree::Free, block.at, block.size);
                 if let Some(unmerged) = free_below {
                     index.raise(Tree::Free, unmerged, VISIT);
+                    index.found_unmerged = true;
                 }
             } else if block.is_nonrelocatable() {
                 index.raise(Tree::Gaps, gap_start, block.at - gap_start);
@@ -46,7 +47,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// The block that holds `address`, which must lie between the first block and the trailer.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn block_holding(&mut self, address: u32) -> Result<Block> {
         match self.proposed(address) {
             Some(block) if self.is_anchored(block) => Ok(block),
@@ -55,7 +56,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// The block that ends at `at`, which is known to be a block's start.
-    #[inline(always)]
+    #[inline]
     pub(super) fn block_below(&mut self, at: u32) -> Result<Option<Block>> {
         if at <= self.first() {
             return Ok(None);
@@ -67,7 +68,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// Whether a block starts at `at`, which may be any number.
-    #[inline(always)]
+    #[inline]
     pub(super) fn is_block_start(&mut self, at: u32) -> Result<bool> {
         Ok(self.zone.bounds.holds(at) && self.block_holding(at)?.at == at)
     }

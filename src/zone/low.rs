@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use super::blocks::NEW_PATTERN;
 use super::heap::{Heap, Role};
+use super::index::{Tree, VISIT};
 use super::resolve::Live;
 use super::suspend::{Frame, Step, Stop, resumed};
 use crate::error::Result;
@@ -116,6 +117,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         self.zone.bins.remove(free);
         let aside = self.like_nonrelocatable().placed(free.at, free.size);
         self.write_header(aside)?;
+        self.zone.index.raise(Tree::Gaps, aside.end(), VISIT);
         self.add_free_bytes(free.size.wrapping_neg());
         Ok(aside)
     }
@@ -175,7 +177,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     fn copy_contents(&mut self, from: u32, block: Block, len: u32) -> Result<()> {
-        self.memory.copy(from, block.data(self.mode()), len)?;
+        self.memory.copy_bytes(from, block.data(self.mode()), len)?;
         self.report_move(block, from, len);
         Ok(())
     }

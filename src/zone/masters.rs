@@ -118,7 +118,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// The block of a handle that is to be changed; `None` if it is empty.
-    #[inline(always)]
+    #[inline]
     pub(super) fn owned_block(&mut self, handle: u32) -> Result<Option<Live>> {
         match Target::find(self.memory, self.zone.bounds, handle)? {
             Target::Live(live) => Ok(Some(live)),
@@ -136,7 +136,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// Where a handle's block is now, after something may have moved, purged or freed it.
-    #[inline(always)]
+    #[inline]
     pub(super) fn live(&self, handle: u32) -> Option<Live> {
         let live = Live::follow(self.memory, self.mode(), handle)?;
         live.is_in(self.memory, self.zone.bounds).then_some(live)
@@ -157,7 +157,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// The nonrelocatable block whose contents start at `data`, and the block below it.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn pointer_block(&mut self, data: u32) -> Result<(Block, Option<Block>)> {
         let (at, bounds) = (data.wrapping_sub(self.mode().header_size()), self.zone.bounds);
         let refusal = Error::BadPtr(Ptr::new(data));

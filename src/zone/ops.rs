@@ -61,7 +61,7 @@ impl Op {
 }
 
 impl<M: Memory + ?Sized> Heap<'_, M> {
-    #[inline(always)]
+    #[inline]
     pub(super) fn run(&mut self, op: Op) -> Step<u32> {
         [self.root, self.source] = op.handles_in_use();
         match op {
@@ -109,7 +109,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     #[inline(always)]
     fn zero_if(&mut self, clear: bool, block: Block) -> Result<()> {
         if clear {
-            self.memory.fill(block.data(self.mode()), block.logical_size(self.mode()), 0)?;
+            self.memory.fill_bytes(block.data(self.mode()), block.logical_size(self.mode()), 0)?;
         }
         Ok(())
     }
@@ -162,7 +162,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         Ok(self.attach(block, HandleState::empty())?)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn dispose_handle(&mut self, handle: u32) -> Result<()> {
         let live = self.owned_block(handle)?;
         self.check_writable(handle)?;
@@ -173,7 +173,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         self.push_master(handle)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn dispose_ptr(&mut self, data: u32) -> Result<()> {
         let (block, below) = self.pointer_block(data)?;
         self.dispose(below, block)

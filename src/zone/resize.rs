@@ -78,6 +78,16 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         Ok(true)
     }
 
+    /// Cuts a handle's contents down to `size`, if they are longer.
+    pub(crate) fn truncate(&mut self, handle: u32, size: u32) -> Result<()> {
+        let block = self.subject_block(Subject::Handle(handle))?;
+        if block.logical_size(self.mode()) > size {
+            self.trim(block, block.size, size)
+        } else {
+            Ok(())
+        }
+    }
+
     /// Takes a free block out of the free space, for a neighbour to cover. Returns its size.
     fn swallow(&mut self, free: Block) -> u32 {
         self.forget_free(free);

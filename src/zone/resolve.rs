@@ -78,7 +78,7 @@ pub(crate) enum Target {
 }
 
 impl Target {
-    #[inline(always)]
+    #[inline]
     pub fn find<M: Memory + ?Sized>(memory: &M, bounds: Bounds, handle: u32) -> Result<Self> {
         let mode = bounds.mode;
         match Live::follow(memory, mode, handle) {

@@ -165,7 +165,7 @@ pub(crate) struct Suspended {
 
 impl ZoneState {
     /// Runs `op` until it ends or needs a callback. After `Stop::Callback`, call `suspend`.
-    #[inline(always)]
+    #[inline]
     pub fn start<M: Memory + ?Sized>(&mut self, memory: &mut M, op: Op) -> Step<u32> {
         self.with_heap(memory, |heap| heap.run(op))
     }

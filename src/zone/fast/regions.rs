@@ -176,7 +176,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
             let (len, to) = (hole.at - at, at + hole.size);
             self.forget_starts(at, hole.at)?;
             self.forget_free(hole);
-            self.memory.copy(at, to, len)?;
+            self.memory.copy_bytes(at, to, len)?;
             hole.at = at;
             self.zone.index.add_start(at);
             self.write_header(hole)?;

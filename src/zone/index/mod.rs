@@ -28,6 +28,8 @@ pub(super) struct Index {
     /// A gap is a run of blocks between nonrelocatable ones. For each `n` up to a gap's length,
     /// some page under its first `n` bytes has `n` or more here.
     gaps: MaxTree,
+    /// Whether the heap had neighbouring free blocks when the index was built.
+    pub found_unmerged: bool,
 }
 
 /// One of the two trees.
@@ -41,6 +43,7 @@ impl Index {
     /// Forgets every block, and makes room for a zone.
     pub fn reset(&mut self, bounds: Bounds) {
         self.base = bounds.start;
+        self.found_unmerged = false;
         self.starts.clear();
         self.free.clear();
         self.gaps.clear();

@@ -1,0 +1,29 @@
+//! The speed and memory targets, each as a ratio to a peer measured in the same run.
+//!
+//! `cargo bench -p zone-tests [-- WORD]` runs the groups whose names contain `WORD`.
+
+mod churn;
+mod compaction;
+mod footprint;
+mod measure;
+mod real;
+mod scaling;
+mod tight;
+mod traps;
+
+fn main() {
+    let filter =
+        std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
+    let groups: [(&str, fn()); 8] = [
+        ("churn", churn::handles),
+        ("pointers", churn::pointers),
+        ("traps", traps::run),
+        ("real", real::run),
+        ("compaction", compaction::run),
+        ("scaling", scaling::run),
+        ("footprint", footprint::run),
+        ("tight", tight::run),
+    ];
+    println!("| Work | Ours | Beside | Ratio | Target |\n|---|---|---|---|---|");
+    groups.iter().filter(|(name, _)| name.contains(&filter)).for_each(|(_, run)| run());
+}

@@ -1,0 +1,164 @@
+//! Properties of any bytes. Each panics if it does not hold. The fuzz targets and the quickcheck
+//! tests call the same ones.
+
+use maczone::inspect::{find_zones, find_zones_from, locate};
+use maczone::script::{Player, Recorder, Script};
+use maczone::testing::{Model, Operation, operations};
+use maczone::trap::TrapServer;
+use maczone::{MemoryManager, Ptr, Ram};
+
+use crate::rig::{RAM, small_mac};
+
+fn start(choice: u8, indexed: bool) -> (MemoryManager, Vec<u8>, Model) {
+    let mut ram = vec![0; RAM as usize];
+    let mut mac = small_mac(&mut ram, choice, indexed);
+    let model = Model::new(&mut mac, &mut ram).unwrap();
+    (mac, ram, model)
+}
+
+fn apply(model: &mut Model, server: &mut impl TrapServer, ram: &mut Vec<u8>, operation: Operation) {
+    if let Err(violation) = model.apply(server, ram, operation) {
+        panic!("{violation}");
+    }
+}
+
+/// Calls, with callbacks that may misbehave, keep every promise that the shadow model tests.
+pub fn calls_match_the_model(data: &[u8]) {
+    let Some((&choice, data)) = data.split_first() else { return };
+    let (mut mac, mut ram, mut model) = start(choice, true);
+    for operation in operations(data).filter(|operation| !operation.is_guest_edit()) {
+        apply(&mut model, &mut mac, &mut ram, operation);
+    }
+}
+
+/// So do calls with a program's own edits between them, however stale those leave the index.
+pub fn calls_and_edits_match_the_model(data: &[u8]) {
+    let Some((&choice, data)) = data.split_first() else { return };
+    let (mut mac, mut ram, mut model) = start(choice, true);
+    operations(data).for_each(|operation| apply(&mut model, &mut mac, &mut ram, operation));
+}
+
+/// The index changes no byte of the result.
+pub fn index_and_walk_agree(data: &[u8]) {
+    let Some((&choice, data)) = data.split_first() else { return };
+    let [mut indexed, mut walking] = [true, false].map(|indexed| start(choice, indexed));
+    for (number, operation) in operations(data).enumerate() {
+        for (mac, ram, model) in [&mut indexed, &mut walking] {
+            apply(model, mac, ram, operation);
+            // Two edits can cancel out in `zcbFree`. The heap stays sound, but placement may differ.
+            mac.purge_space(ram).unwrap();
+        }
+        if indexed.1 != walking.1 {
+            let at = indexed.1.iter().zip(&walking.1).position(|(a, b)| a != b);
+            let [indexed, walking] = [&indexed.1, &walking.1].map(|ram| heap_text(ram));
+            panic!(
+                "RAM differs at {at:x?} after step {number}, {operation:x?}\n{indexed}\n{walking}"
+            );
+        }
+    }
+}
+
+fn heap_text(ram: &[u8]) -> String {
+    let blocks = find_zones(ram).last().unwrap().blocks(ram).flatten().collect::<Vec<_>>();
+    blocks
+        .iter()
+        .map(|block| format!("{:x}:{:.1} ", block.header, format!("{:?}", block.kind)))
+        .collect()
+}
+
+/// A recording that starts at any point replays to the same answers.
+pub fn recordings_replay(data: &[u8]) {
+    let Some((&[choice, skipped], data)) = data.split_first_chunk() else { return };
+    let (mut mac, mut ram, mut model) = start(choice, true);
+    // The fast policy's choices depend on history that a recording cannot start with.
+    let is_fast = choice & 4 != 0;
+    let mut operations = operations(data);
+    for operation in operations.by_ref().take(if is_fast { 0 } else { usize::from(skipped % 64) }) {
+        apply(&mut model, &mut mac, &mut ram, operation);
+    }
+    let mut recorder = Recorder::new(mac, RAM, Vec::new());
+    operations.for_each(|operation| apply(&mut model, &mut recorder, &mut ram, operation));
+    assert_replays(&recorder.finish().1.unwrap());
+}
+
+/// Plays a script and panics at a difference. Gives the number of answers.
+pub fn assert_replays(text: &[u8]) -> usize {
+    let script = Script::read(text).unwrap();
+    let mut player = Player::new();
+    for line in script.lines() {
+        if let Some(difference) = line.difference(&player.play(line).unwrap()) {
+            panic!("{difference}");
+        }
+    }
+    script.lines().iter().filter(|line| line.has_answer()).count()
+}
+
+/// Every inspector ends on any image, and their answers are consistent. The image is `data` itself,
+/// and then a sound Mac that `data` has been scattered over.
+pub fn inspectors_survive(data: &[u8]) {
+    inspect_everything(data.to_vec(), &[0, 2, 0x100]);
+    let Some((&choice, data)) = data.split_first() else { return };
+    let (mut mac, mut ram, mut model) = start(choice & 0x1f, true);
+    let (calls, scribbles) = data.split_at(data.len().min(100));
+    operations(calls).for_each(|operation| apply(&mut model, &mut mac, &mut ram, operation));
+    let targets = crate::hostile::structure(&ram);
+    for &[target, skew, value] in scribbles.as_chunks().0 {
+        ram[targets[usize::from(target) % targets.len()] as usize + usize::from(skew % 12)] = value;
+    }
+    ram.truncate(if choice & 0x80 == 0 { RAM as usize } else { 0x3000 + data.len() * 13 });
+    inspect_everything(ram, &[0x3000]);
+}
+
+fn inspect_everything(image: Vec<u8>, roots: &[u32]) {
+    let high = Ram::new(0_u32.wrapping_sub(image.len() as u32), image.clone());
+    let near_the_top = [Ptr::new(0xffff_fff0), Ptr::new(0xffff_ff00)];
+    assert!(find_zones_from(&high, &near_the_top).iter().all(|zone| zone.check(&high).is_err()));
+
+    let roots: Vec<_> = roots.iter().copied().map(Ptr::new).collect();
+    for zones in [find_zones(&image), find_zones_from(&image, &roots)] {
+        for zone in &zones {
+            let blocks: Vec<_> = zone.blocks(&image).collect();
+            match zone.check(&image) {
+                Ok(totals) => {
+                    assert_eq!(totals, blocks.iter().map(|block| block.unwrap()).collect())
+                }
+                Err(damage) => assert!(!damage.faults.is_empty()),
+            }
+            let inside = blocks
+                .iter()
+                .flatten()
+                .take(8)
+                .flat_map(|block| [block.header, block.data, block.end()]);
+            for address in inside.chain([zone.start, zone.limit]) {
+                let place = locate(&image, &zones, address);
+                assert!(place.is_none_or(|place| place.offset <= address.address()));
+            }
+        }
+    }
+}
+
+/// The parser ends on any bytes; and what a script prints, checks.
+pub fn scripts_survive(data: &[u8]) {
+    let Ok(script) = Script::read(data) else { return };
+    // Valid, but each would spend the fuzzer's time on gigabytes of RAM or megabytes of text.
+    let is_large = |line: &maczone::script::Line| {
+        let words: Vec<_> = line.statement().split([' ', '=']).collect();
+        let is_sized = ["machine", "peek", "map"]
+            .iter()
+            .any(|word| line.statement().to_lowercase().contains(word));
+        is_sized && words.iter().any(|word| word.len() > 7 || word.starts_with('-'))
+    };
+    if script.lines().iter().any(is_large) {
+        return;
+    }
+    let (mut player, mut printed) = (Player::new(), Vec::new());
+    for line in script.lines() {
+        let Ok(played) = player.play(line) else { return };
+        line.difference(&played);
+        line.write_answered(&played, &mut printed).unwrap();
+    }
+    // A second mark, or a first byte that looks like one, would be decoded when read back.
+    if printed.first().is_some_and(u8::is_ascii_graphic) {
+        assert_replays(&printed);
+    }
+}

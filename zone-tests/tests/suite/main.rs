@@ -1,0 +1,4 @@
+//! The library's tests, in one binary so that it is compiled and linked once.
+
+mod properties;
+mod recordings;
