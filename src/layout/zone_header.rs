@@ -37,12 +37,31 @@ pub(crate) struct Fields {
 impl Fields {
     #[inline(always)]
     pub fn read<M: Memory + ?Sized>(memory: &M, zone: u32) -> Result<Self, BusError> {
+        let mut bytes = [0; GZ_PROC as usize];
+        memory.read_bytes(zone, &mut bytes)?;
+        let field = |offset: u32| BigEndian::read_u32(&bytes[offset as usize..]);
         Ok(Self {
+            bk_lim: field(BK_LIM),
+            h_fst_free: field(H_FST_FREE),
+            zcb_free: field(ZCB_FREE),
             alloc_ptr: memory.read_u32(zone + ALLOC_PTR)?,
-            bk_lim: memory.read_u32(zone + BK_LIM)?,
-            h_fst_free: memory.read_u32(zone + H_FST_FREE)?,
-            zcb_free: memory.read_u32(zone + ZCB_FREE)?,
         })
+    }
+
+    /// Writes all but `bkLim`.
+    #[inline(always)]
+    pub fn write<M: Memory + ?Sized>(self, memory: &mut M, zone: u32) -> Result<(), BusError> {
+        memory.write_u32(zone + ALLOC_PTR, self.alloc_ptr)?;
+        let pair = [self.h_fst_free, self.zcb_free].map(u32::to_be_bytes);
+        memory.write_bytes(zone + H_FST_FREE, pair.as_flattened())
+    }
+
+    /// Whether the fields that show an edit of the heap's structure agree.
+    #[inline(always)]
+    pub fn same_structure(self, other: Self) -> bool {
+        self.bk_lim == other.bk_lim
+            && self.h_fst_free == other.h_fst_free
+            && self.zcb_free == other.zcb_free
     }
 }
 

@@ -24,6 +24,7 @@ impl MemoryManager {
     /// Sets the debugging modes.
     pub fn set_debugging(&mut self, debugging: Debugging) {
         self.debugging = debugging;
+        self.zones.allow_window(!debugging.contains(Debugging::CHECK));
     }
 
     /// The debugging modes in force.

@@ -84,7 +84,7 @@ impl MemoryManager {
     ) -> Result<()> {
         let handle = self.strip(handle.address());
         let Some((key, _)) = self.locate_owned(memory, handle)? else { return Ok(()) };
-        self.prepared(memory, key).with_heap(memory, |heap| heap.dispose_handle(handle))
+        self.prepared(memory, key).dispose_handle(memory, handle)
     }
 
     /// The size of a handle's contents.
@@ -241,34 +241,6 @@ impl MemoryManager {
             }
             Ok(Ptr::new(state.bounds().start))
         })
-    }
-
-    /// A handle's block, if nothing more than reading it is called for.
-    #[inline(always)]
-    pub(crate) fn quick_block<M: Memory + ?Sized>(&self, memory: &M, handle: u32) -> Option<Live> {
-        let live = self.in_recent_zone(memory, handle)?;
-        self.is_plain(live.state).then_some(live)
-    }
-
-    /// Changes a handle's flags, if nothing more than writing them is called for, and gives 0.
-    #[inline(always)]
-    pub(crate) fn quick_change<M: Memory + ?Sized>(
-        &self,
-        memory: &mut M,
-        handle: u32,
-        change: impl FnOnce(HandleState) -> HandleState,
-    ) -> Option<u32> {
-        let live = self.in_recent_zone(memory, handle)?;
-        let state = change(live.state);
-        (self.is_plain(state) && resolve::write_state(memory, self.mode(), live, state).is_ok())
-            .then_some(0)
-    }
-
-    /// Whether using a handle needs neither a heap check nor a note of when.
-    #[inline(always)]
-    fn is_plain(&self, state: HandleState) -> bool {
-        self.debugging.is_empty()
-            && (self.options.policy == Policy::Rom || !state.contains(HandleState::PURGEABLE))
     }
 
     /// A handle's block, which this counts as a use of.

@@ -101,7 +101,12 @@ impl MemoryManager {
         {
             return self.conclude(memory, then, Err(error.into()));
         }
-        match self.prepared(memory, key).start(memory, op) {
+        let state = self.prepared(memory, key);
+        let quick = match op {
+            Op::NewHandle { size, clear: false, .. } => state.quick_new_handle(memory, size),
+            _ => None,
+        };
+        match quick.map_or_else(|| state.start(memory, op), |result| Ok(result?)) {
             Err(Stop::Callback) => {
                 if self.pending.is_empty() {
                     self.allowance = Allowance::for_zone(self.zones.state(key));

@@ -9,6 +9,7 @@ mod jobs;
 mod locate;
 mod munger;
 mod pointers;
+mod quick;
 mod registry;
 mod space;
 mod temporary;
@@ -21,6 +22,7 @@ pub use callbacks::Callback;
 pub use debugging::Debugging;
 pub(crate) use jobs::{Caller, Job};
 pub(crate) use munger::Munge;
+pub(crate) use quick::QuickCall;
 
 use self::callbacks::Pending;
 use self::registry::Registry;

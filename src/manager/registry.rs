@@ -6,6 +6,7 @@
 use slotmap::SlotMap;
 
 use super::callbacks::Closures;
+use super::quick::Window;
 use crate::error::{Error, Result};
 use crate::layout::{Block, Bounds, Mode, globals};
 use crate::memory::{Memory, Ptr};
@@ -37,6 +38,9 @@ pub(super) struct Registry {
     /// The zone of the latest call. Its holders need no check: freeing one takes a call on another.
     pub recent: ZoneKey,
     pub recent_bounds: Bounds,
+    /// The same zone, for quick calls.
+    pub window: Window,
+    allows_window: bool,
 }
 
 /// The zones that the globals name, and the one after the system zone if there is one: the
@@ -82,6 +86,8 @@ impl Registry {
             by_start: Vec::new(),
             recent: ZoneKey::default(),
             recent_bounds: Self::nowhere(options.mode),
+            window: Window::default(),
+            allows_window: true,
         }
     }
 
@@ -140,7 +146,9 @@ impl Registry {
     #[inline(always)]
     pub fn bounds<M: Memory + ?Sized>(&mut self, memory: &M, key: ZoneKey) -> Result<Bounds> {
         let bounds = self.state(key).current_bounds(memory)?;
-        (self.recent, self.recent_bounds) = (key, bounds);
+        if (key, bounds) != (self.recent, self.recent_bounds) {
+            self.set_recent(key, bounds);
+        }
         Ok(bounds)
     }
 
@@ -155,7 +163,20 @@ impl Registry {
     }
 
     pub fn make_recent(&mut self, key: ZoneKey) {
-        (self.recent, self.recent_bounds) = (key, self.state(key).bounds());
+        let bounds = self.state(key).bounds();
+        self.set_recent(key, bounds);
+    }
+
+    fn set_recent(&mut self, key: ZoneKey, bounds: Bounds) {
+        (self.recent, self.recent_bounds) = (key, bounds);
+        let window = self.allows_window.then(|| Window::new(bounds, self.options.policy));
+        self.window = window.unwrap_or_default();
+    }
+
+    /// Quick calls skip the heap check, so they are ruled out while that is on.
+    pub fn allow_window(&mut self, allowed: bool) {
+        self.allows_window = allowed;
+        self.set_recent(self.recent, self.recent_bounds);
     }
 
     #[cold]
@@ -205,7 +226,7 @@ impl Registry {
         self.zones.retain(|_, known| keep(known));
         self.by_start.retain(|&(_, key)| self.zones.contains_key(key));
         if !self.zones.contains_key(self.recent) {
-            self.recent_bounds = Self::nowhere(self.options.mode);
+            self.set_recent(self.recent, Self::nowhere(self.options.mode));
         }
     }
 

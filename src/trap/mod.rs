@@ -177,7 +177,7 @@ impl MemoryManager {
     /// assert_eq!(registers.d0, 40);
     /// # Ok::<(), maczone::Error>(())
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn trap<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
@@ -187,7 +187,11 @@ impl MemoryManager {
         if self.serve_common(memory, word, registers) {
             return Outcome::Done;
         }
-        self.serve_any(memory, word, registers, false)
+        // A copy, so that the caller's registers need not be in memory for the common case.
+        let mut copy = *registers;
+        let outcome = self.serve_any(memory, word, &mut copy, false);
+        *registers = copy;
+        outcome
     }
 
     #[inline(never)]

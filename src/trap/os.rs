@@ -4,7 +4,7 @@ use super::words::{self, without_flags};
 use super::{Outcome, Registers, Trap, TrapFlags};
 use crate::error::{Error, Result};
 use crate::layout::{HandleState, globals};
-use crate::manager::{Job, MemoryManager, Which};
+use crate::manager::{Job, MemoryManager, QuickCall, Which};
 use crate::memory::{Handle, Memory, Ptr};
 
 // Bit 8 does not change which routine runs.
@@ -47,22 +47,18 @@ impl MemoryManager {
         word: u16,
         registers: &mut Registers,
     ) -> bool {
-        let a0 = registers.a0;
+        let (a0, d0) = (registers.a0, registers.d0);
         let value = match word {
-            words::H_LOCK => self.quick_change(memory, a0, |state| state | HandleState::LOCKED),
-            words::H_UNLOCK => self.quick_change(memory, a0, |state| state - HandleState::LOCKED),
-            words::H_SET_STATE => {
-                self.quick_change(memory, a0, |_| HandleState::from_bits_retain(registers.d0 as u8))
-            }
-            words::H_GET_STATE => self.quick_block(memory, a0).map(|live| live.state.bits().into()),
-            words::GET_HANDLE_SIZE => {
-                self.quick_block(memory, a0).map(|live| live.block.logical_size(self.mode()))
-            }
+            words::H_LOCK => self.quick_call(memory, a0, QuickCall::Lock),
+            words::H_UNLOCK => self.quick_call(memory, a0, QuickCall::Unlock),
+            words::H_SET_STATE => self.quick_call(memory, a0, QuickCall::SetState(d0 as u8)),
+            words::H_GET_STATE => self.quick_call(memory, a0, QuickCall::GetState),
+            words::GET_HANDLE_SIZE => self.quick_call(memory, a0, QuickCall::GetSize),
             _ => None,
         };
         let Some(value) = value else { return false };
         self.stack_pointer = registers.sp;
-        registers.set_result(self.report(memory, Ok(value)));
+        registers.set_d0(value);
         true
     }
 

@@ -31,8 +31,18 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     pub(super) fn write_free(&mut self, block: Block, unmerged: bool) -> Result<Block> {
         self.write_header(block)?;
         self.zone.index.raise(Tree::Free, block.at, if unmerged { VISIT } else { block.size });
-        self.zone.bins.insert(block);
+        if self.is_fast() {
+            self.zone.bins.insert(block);
+        }
         Ok(block)
+    }
+
+    /// Takes a free block out of the fast policy's bins, before it changes size.
+    #[inline(always)]
+    pub(super) fn unbin(&mut self, block: Block) {
+        if self.is_fast() {
+            self.zone.bins.remove(block);
+        }
     }
 
     /// Makes a free block above one that is in use, from bytes already counted in `zcbFree`.
@@ -48,7 +58,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     #[inline(always)]
     pub(super) fn forget_free(&mut self, block: Block) {
         self.zone.index.remove_start(block.at);
-        self.zone.bins.remove(block);
+        self.unbin(block);
         if self.rover() == block.at {
             self.set_rover(0);
         }
@@ -77,14 +87,14 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         if merged.size == block.size {
             return Ok(block);
         }
-        self.zone.bins.remove(block);
+        self.unbin(block);
         self.write_free(merged, unmerged)
     }
 
     /// Turns the low `n` bytes of a free block into a block like `like` that holds `len` bytes.
     #[inline]
     pub(super) fn take(&mut self, free: Block, n: u32, like: Block, len: u32) -> Result<Block> {
-        self.zone.bins.remove(free);
+        self.unbin(free);
         let spare = free.size - n;
         let size = if spare >= self.min_block() { n } else { free.size };
         if size < free.size && self.is_fast() {
@@ -139,7 +149,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
                 // The old header must stop looking like a block in use.
                 self.write_header(free)?;
                 self.zone.index.remove_start(free.at);
-                self.zone.bins.remove(below);
+                self.unbin(below);
                 free = Block::free(below.at, below.size + free.size);
             }
             Some(below) => self.zone.index.raise(Tree::Free, below.at, VISIT),
@@ -177,7 +187,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     /// Finishes the move of a block whose bytes have come from `from`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn arrive(&mut self, block: Block, state: HandleState, from: u32) -> Result<Block> {
         self.zone.index.add_start(block.at);
         self.attach(block, state)?;

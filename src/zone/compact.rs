@@ -27,7 +27,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     /// Carries a hole upwards until it is `n` long or a fixed block stops it.
     pub(super) fn slide_hole(&mut self, free: Block, n: u32) -> Result<Block> {
         let mut hole = self.merge(free, n)?;
-        self.zone.bins.remove(hole);
+        self.unbin(hole);
         let mut vacated_end = 0;
         // The hole gets its header once, at the end, even if damage stops it on the way.
         let carried = self.carry(&mut hole, n, &mut vacated_end);
@@ -38,11 +38,11 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         carried.map(|()| hole)
     }
 
-    #[inline(always)]
     fn carry(&mut self, hole: &mut Block, n: u32, vacated_end: &mut u32) -> Result<()> {
+        let (bounds, is_fast) = (self.zone.bounds, self.is_fast());
         // The fast policy goes on, past `n`, over free blocks only.
-        while hole.size < n || self.is_fast() {
-            let Some(next) = self.block_before_limit(hole.end())? else { break };
+        while (hole.size < n || is_fast) && hole.end() < bounds.limit {
+            let next = bounds.block(self.memory, hole.end())?;
             if next.is_free() {
                 self.forget_free(next);
                 hole.size += next.size;
@@ -51,8 +51,8 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
             if hole.size >= n || next.is_nonrelocatable() {
                 break;
             }
-            let state = self.state_of(next)?;
-            if state.is_locked() || self.handle_of(next) == self.pinned {
+            let state = bounds.state_of(self.memory, next)?;
+            if state.is_locked() || bounds.handle_of(next) == self.pinned {
                 break;
             }
             hole.at = self.move_block(next, state, hole.at)?.end();
@@ -134,7 +134,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         let (below, state) = (self.block_below(block.at)?, self.state_of(block)?);
         let to = free.end() - block.size;
         self.memory.copy_bytes(block.at, to, block.size)?;
-        self.zone.bins.remove(free);
+        self.unbin(free);
         if to > free.at {
             self.write_free(Block::free(free.at, to - free.at), false)?;
         }

@@ -119,7 +119,6 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         if self.zone.options.indexed {
             self.zone.index.cover(new);
         }
-        self.zone.bins.cover(new);
         self.zone.index.add_start(old.limit);
         self.zone.index.raise(Tree::Gaps, old.limit, VISIT);
         self.vacate_above(below, Block::free(old.limit, bytes), 0)?;

@@ -34,7 +34,11 @@ pub(crate) struct ZoneState {
     pub(super) header: Fields,
     /// Whether the hints below describe the heap that `header` belongs to.
     in_step: bool,
+    /// Whether `in_step` holds, the index is on, and the heap suits the code in `quick`.
+    pub(super) allows_quick: bool,
     pub(super) index: Index,
+    /// A free block that the index does not know of yet, or 0.
+    pub(super) unannounced: u32,
     /// The last master pointer on the free list (0 if it is empty), once known.
     pub(super) last_free_master: Option<u32>,
     pub(super) bins: Bins,
@@ -57,6 +61,8 @@ impl ZoneState {
             growth,
             header: Fields::default(),
             in_step: false,
+            allows_quick: false,
+            unannounced: 0,
             index: Index::default(),
             last_free_master: None,
             bins: Bins::default(),
@@ -85,7 +91,7 @@ impl ZoneState {
 
     /// Has the next call rebuild every hint from RAM.
     pub fn distrust(&mut self) {
-        self.in_step = false;
+        (self.in_step, self.allows_quick) = (false, false);
     }
 
     pub fn set_indexed(&mut self, indexed: bool) {
@@ -142,12 +148,10 @@ pub(super) enum Role {
 impl<M: Memory + ?Sized> Heap<'_, M> {
     #[inline(always)]
     fn load_header(&mut self) -> Result<()> {
-        let left = self.zone.header;
         match Fields::read(self.memory, self.zone.bounds.start) {
-            Ok(found)
-                if self.zone.in_step && Fields { alloc_ptr: left.alloc_ptr, ..found } == left =>
-            {
-                self.zone.header.alloc_ptr = found.alloc_ptr;
+            Ok(found) if self.zone.in_step && found.same_structure(self.zone.header) => {
+                self.zone.header = found;
+                self.zone.announce_blindly();
                 Ok(())
             }
             _ => self.catch_up(),
@@ -157,12 +161,12 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     /// Someone else has changed the heap's structure.
     #[cold]
     fn catch_up(&mut self) -> Result<()> {
-        self.zone.in_step = false;
+        self.zone.distrust();
         let start = self.zone.bounds.start;
         self.zone.bounds = Bounds::read(self.memory, self.mode(), start)?;
         self.zone.header = Fields::read(self.memory, start)?;
         self.zone.last_free_master = None;
-        self.zone.bins.reset(self.zone.bounds, self.zone.options.policy);
+        self.zone.bins.clear();
         self.rebuild_index()?;
         self.zone.in_step = true;
         Ok(())
@@ -170,10 +174,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
 
     #[inline(always)]
     fn store_header(&mut self) -> Result<()> {
-        let (start, header) = (self.zone.bounds.start, self.zone.header);
-        self.memory.write_u32(start + zone_header::ALLOC_PTR, header.alloc_ptr)?;
-        self.memory.write_u32(start + zone_header::ZCB_FREE, header.zcb_free)?;
-        Ok(self.memory.write_u32(start + zone_header::H_FST_FREE, header.h_fst_free)?)
+        Ok(self.zone.header.write(self.memory, self.zone.bounds.start)?)
     }
 
     /// Reads a header field that is not in the working copy.

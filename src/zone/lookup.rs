@@ -5,10 +5,11 @@ use super::index::{Tree, VISIT};
 use crate::error::Result;
 use crate::layout::Block;
 use crate::memory::Memory;
+use crate::options::Policy;
 
 /// How many free blocks in a row are traced back before the index is believed. Without a limit, a
 /// long unmerged run would be walked by every call.
-const CONFIRM_DEPTH: usize = 16;
+pub(super) const CONFIRM_DEPTH: usize = 16;
 
 impl<M: Memory + ?Sized> Heap<'_, M> {
     #[cold]
@@ -16,6 +17,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         if !self.zone.options.indexed {
             return Ok(());
         }
+        self.zone.unannounced = 0;
         let bounds = self.zone.bounds;
         let index = &mut self.zone.index;
         index.reset(bounds);
@@ -43,6 +45,9 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
             free_below = block.is_free().then_some(block.at);
         }
         index.raise(Tree::Gaps, gap_start, bounds.limit - gap_start);
+        // The fast policy's short cuts count on free blocks having been merged.
+        self.zone.allows_quick =
+            !(index.found_unmerged && self.zone.options.policy == Policy::Fast);
         Ok(())
     }
 

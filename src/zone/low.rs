@@ -114,7 +114,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         if self.rover() == free.at {
             self.set_rover(0);
         }
-        self.zone.bins.remove(free);
+        self.unbin(free);
         let aside = self.like_nonrelocatable().placed(free.at, free.size);
         self.write_header(aside)?;
         self.zone.index.raise(Tree::Gaps, aside.end(), VISIT);

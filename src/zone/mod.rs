@@ -17,6 +17,7 @@ mod low;
 mod masters;
 mod ops;
 mod purge;
+mod quick;
 mod resize;
 pub(crate) mod resolve;
 mod search;

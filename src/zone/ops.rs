@@ -1,6 +1,6 @@
 //! The calls that change one zone, with their argument checks.
 
-use super::heap::{Heap, check_size};
+use super::heap::{Heap, ZoneState, check_size};
 use super::resize::Subject;
 use super::resolve::{Live, Target, bad_handle};
 use super::suspend::{Frame, Step, resumed};
@@ -56,6 +56,20 @@ impl Op {
             Self::SetHandleSize { handle, source, .. } => [handle, source],
             Self::ReallocateHandle { handle, .. } => [handle, 0],
             _ => [0, 0],
+        }
+    }
+}
+
+impl ZoneState {
+    #[inline(always)]
+    pub fn dispose_handle<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        handle: u32,
+    ) -> Result<()> {
+        match self.quick_dispose_handle(memory, handle) {
+            Some(result) => result,
+            None => self.with_heap(memory, |heap| heap.dispose_handle(handle)),
         }
     }
 }
@@ -162,8 +176,8 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         Ok(self.attach(block, HandleState::empty())?)
     }
 
-    #[inline]
-    pub(crate) fn dispose_handle(&mut self, handle: u32) -> Result<()> {
+    #[inline(never)]
+    fn dispose_handle(&mut self, handle: u32) -> Result<()> {
         let live = self.owned_block(handle)?;
         self.check_writable(handle)?;
         if let Some(Live { block, .. }) = live {

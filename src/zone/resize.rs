@@ -146,7 +146,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         size: u32,
     ) -> Result<Option<Block>> {
         let (state, above) = (self.state_of(block)?, self.free_block_at(block.end())?);
-        self.zone.bins.remove(below);
+        self.unbin(below);
         let moved = self.move_block(block, state, block.at - distance)?;
         if distance < below.size {
             self.write_free(Block::free(below.at, below.size - distance), false)?;

@@ -9,7 +9,8 @@ use crate::zone::suspend::Step;
 impl<M: Memory + ?Sized> Heap<'_, M> {
     #[inline(always)]
     pub(in crate::zone) fn binned_fit(&mut self, n: u32) -> Result<Option<Block>> {
-        while let Some(at) = self.zone.bins.pop(n) {
+        while let Some((at, class)) = self.zone.bins.peek(n) {
+            self.zone.bins.take(class);
             if self.zone.bounds.holds(at) {
                 let block = self.block_holding(at)?;
                 if block.is_free() && block.size >= n {

@@ -23,14 +23,16 @@ fn value(size: u32) -> i16 {
     (size / 2).min(i16::MAX as u32 - 1) as i16 + i16::from(size == VISIT)
 }
 
-/// A bit for each child that is `wanted` or more.
+/// The first child from `from` on that is `wanted` or more; `FAN_OUT` or more if there is none.
+/// Written without a comparison, so that it compiles to vector instructions.
 #[inline(always)]
-fn at_least(node: &Node, wanted: i16) -> u32 {
-    let mut hits = 0;
-    for (index, &child) in node.iter().enumerate() {
-        hits |= u32::from(child >= wanted) << index;
-    }
-    hits
+fn first_at_least(node: &Node, from: usize, wanted: i16) -> usize {
+    let keys: Node = std::array::from_fn(|index| {
+        let is_out =
+            (node[index].wrapping_sub(wanted) | (index as i16).wrapping_sub(from as i16)) >> 15;
+        is_out & FAN_OUT as i16 | index as i16
+    });
+    keys.into_iter().fold(i16::MAX, i16::min) as usize
 }
 
 impl MaxTree {
@@ -49,13 +51,27 @@ impl MaxTree {
     #[inline(always)]
     pub fn raise(&mut self, page: usize, size: u32) {
         let value = value(size);
-        let mut index = page;
-        for level in &mut self.levels {
-            let Some(node) = level.get_mut(index / FAN_OUT) else { return };
-            let bound = &mut node[index % FAN_OUT];
-            *bound = value.max(*bound);
-            index /= FAN_OUT;
+        let [leaves, parents, ..] = &mut self.levels;
+        let Some(leaf) = leaves.as_flattened_mut().get_mut(page) else { return };
+        *leaf = value.max(*leaf);
+        if parents.as_flattened().get(page / FAN_OUT).is_some_and(|&parent| parent < value) {
+            self.raise_ancestors(page, value);
         }
+    }
+
+    #[inline(never)]
+    fn raise_ancestors(&mut self, page: usize, value: i16) {
+        let mut index = page;
+        for level in &mut self.levels[1..] {
+            index /= FAN_OUT;
+            let bound = &mut level.as_flattened_mut()[index];
+            *bound = value.max(*bound);
+        }
+    }
+
+    #[inline(always)]
+    pub fn wants_visit(&self, page: usize) -> bool {
+        self.levels[0].as_flattened().get(page) == Some(&i16::MAX)
     }
 
     #[inline(always)]
@@ -74,9 +90,9 @@ impl MaxTree {
         loop {
             let number = index / FAN_OUT;
             let node = self.levels[level].get(number)?;
-            let hits = at_least(node, wanted) >> (index % FAN_OUT);
-            if hits != 0 {
-                index += hits.trailing_zeros() as usize;
+            let child = first_at_least(node, index % FAN_OUT, wanted);
+            if child < FAN_OUT {
+                index = number * FAN_OUT + child;
                 if level == 0 {
                     return Some(index);
                 }

@@ -68,6 +68,25 @@ impl Index {
         self.starts.remove(at.wrapping_sub(self.base));
     }
 
+    /// Whether a block starts within two bytes of `at`.
+    #[inline(always)]
+    pub fn has_start(&self, at: u32) -> bool {
+        self.starts.is_set(at.wrapping_sub(self.base) as usize / 4)
+    }
+
+    /// A bit for each four bytes of a page, set where a block starts. `None` in a zone where some
+    /// block starts between those.
+    #[inline(always)]
+    pub fn starts_in(&self, page: u32) -> Option<u128> {
+        self.starts.cells_from(page.wrapping_sub(self.base))
+    }
+
+    /// Whether a page may have a free block with another after it.
+    #[inline(always)]
+    pub fn wants_visit(&self, page: u32) -> bool {
+        self.free.wants_visit(self.page(page))
+    }
+
     /// The highest block start at or below `address`.
     #[inline(always)]
     pub fn start_at_or_below(&self, address: u32) -> Option<u32> {

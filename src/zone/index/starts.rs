@@ -40,7 +40,7 @@ impl Starts {
     }
 
     pub fn cover(&mut self, bytes: u32) {
-        lengthen(&mut self.cells, bytes as usize / 256 + 1, 0);
+        lengthen(&mut self.cells, bytes as usize / 256 + 2, 0);
         lengthen(&mut self.words, self.cells.len().div_ceil(64), 0);
         lengthen(&mut self.groups, self.words.len().div_ceil(64), 0);
     }
@@ -73,6 +73,18 @@ impl Starts {
     }
 
     #[inline(always)]
+    pub fn is_set(&self, cell: usize) -> bool {
+        self.cells.get(cell / 64).is_some_and(|word| word & bit(cell) != 0)
+    }
+
+    /// The 128 cells from `offset`, a multiple of 256, unless there are pairs.
+    #[inline(always)]
+    pub fn cells_from(&self, offset: u32) -> Option<u128> {
+        let &[low, high] = self.cells.get(offset as usize / 256..)?.first_chunk()?;
+        (!self.has_pairs).then_some(u128::from(high) << 64 | u128::from(low))
+    }
+
+    #[inline(always)]
     pub fn at_or_below(&self, offset: u32) -> Option<u32> {
         let cell = self.cell_at_or_below(offset as usize / 4)?;
         if self.has_pairs { self.among_pairs(cell, offset) } else { Some(cell as u32 * 4) }
@@ -80,10 +92,9 @@ impl Starts {
 
     #[inline(never)]
     fn among_pairs(&self, cell: usize, offset: u32) -> Option<u32> {
-        let is_set = |cell: usize| self.cells.get(cell / 64).is_some_and(|w| w & bit(cell) != 0);
         let start_of = |cell: usize| match cell as u32 * 4 {
-            start if cell > 0 && is_set(cell - 1) => start - 2,
-            start if is_set(cell + 1) => start + 2,
+            start if cell > 0 && self.is_set(cell - 1) => start - 2,
+            start if self.is_set(cell + 1) => start + 2,
             start => start,
         };
         match start_of(cell) {

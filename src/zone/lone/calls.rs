@@ -11,8 +11,13 @@ use crate::zone::space::{MaxMem, PurgeSpace};
 impl<M: Memory> Zone<M> {
     /// Allocates a relocatable block, unlocked and unpurgeable. Its contents are not set.
     #[doc(alias = "NewHandle")]
+    #[inline]
     pub fn new_handle(&mut self, size: u32) -> Result<Handle> {
-        self.run(Op::NewHandle { size, clear: false, source: 0 }).map(Handle::new)
+        match self.state.quick_new_handle(&mut self.memory, size) {
+            Some(result) => result,
+            None => self.run(Op::NewHandle { size, clear: false, source: 0 }),
+        }
+        .map(Handle::new)
     }
 
     /// Allocates a relocatable block of zeros.
@@ -29,10 +34,11 @@ impl<M: Memory> Zone<M> {
 
     /// Frees a handle and its block, if it has one. Nil is accepted.
     #[doc(alias = "DisposeHandle")]
+    #[inline]
     pub fn dispose_handle(&mut self, handle: Handle) -> Result<()> {
         match self.strip(handle.address()) {
             0 => Ok(()),
-            handle => self.state.with_heap(&mut self.memory, |heap| heap.dispose_handle(handle)),
+            handle => self.state.dispose_handle(&mut self.memory, handle),
         }
     }
 

@@ -48,7 +48,7 @@ impl<M: Memory> Zone<M> {
         Ok(self.memory.write_u32(self.start().address() + field, routine)?)
     }
 
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn run(&mut self, op: Op) -> Result<u32> {
         match self.state.start(&mut self.memory, op) {
             Ok(value) => Ok(value),

@@ -7,9 +7,11 @@ use zone_tests::rig::Random;
 
 use crate::measure::row;
 
-const SEEDS: u64 = 40;
+const SEEDS: u64 = 80;
 const STEPS: usize = 5000;
 const SLOTS: usize = 200;
+/// What the slots come to on average when all are in use, headers included.
+const MEAN_DEMAND: u32 = SLOTS as u32 * 670;
 
 #[derive(Clone, Copy)]
 enum Slot {
@@ -18,18 +20,18 @@ enum Slot {
     Ptr(Ptr),
 }
 
-/// Failed requests and bytes copied. Both policies get the same requests for the same slots.
-fn play(policy: Policy, seed: u64, purgeable_share: usize) -> [u64; 2] {
+/// Failed requests, the bytes that they asked for, and bytes copied. Both policies get the same requests for the same slots.
+fn play(policy: Policy, seed: u64, percent: u32, purgeable_share: usize) -> [u64; 3] {
     let copied = Cell::new(0);
-    // From two thirds to all of what the live blocks come to, on average.
-    let size = (72 + 36 * seed as u32 / SEEDS as u32) << 10;
+    let size = MEAN_DEMAND * percent / 100;
     let memory = Observed::new(vec![0; size as usize], |event| {
         if let Event::Moved { len, .. } = event {
             copied.set(copied.get() + u64::from(len));
         }
     });
     let mut zone = Zone::init(memory, Ptr::NIL, size, Options::new().policy(policy)).unwrap();
-    let (mut random, mut slots, mut failures) = (Random(seed), [Slot::Unused; SLOTS], 0);
+    let (mut random, mut slots, mut failures, mut refused) =
+        (Random(seed), [Slot::Unused; SLOTS], 0, 0);
     for _ in 0..STEPS {
         let (index, size, action) = (random.below(SLOTS), random.size(8, 4096), random.below(100));
         let (is_purgeable, slot) = (random.below(100) < purgeable_share, &mut slots[index]);
@@ -58,30 +60,47 @@ fn play(policy: Policy, seed: u64, purgeable_share: usize) -> [u64; 2] {
                 new.map(drop)
             }
         };
-        failures += u64::from(matches!(result, Err(Error::MemFull(_))));
+        if let Err(Error::MemFull(_)) = result {
+            failures += 1;
+            refused += u64::from(size);
+        }
     }
     zone.check().unwrap();
-    [failures, copied.get()]
+    [failures, refused, copied.get()]
+}
+
+fn report(what: &str, [fast, rom]: [[u64; 3]; 2]) {
+    let failures = |[failed, refused, _]: [u64; 3]| format!("{failed} ({} KB)", refused / 1024);
+    let ratio = |index: usize| fast[index] as f64 / rom[index] as f64;
+    row(
+        &format!("{what}: failed requests, `Fast`"),
+        &failures(fast),
+        &format!("`Rom` {}", failures(rom)),
+        ratio(0),
+        Some(1.0),
+    );
+    let [ours, theirs] = [fast[2] >> 20, rom[2] >> 20];
+    row(
+        &format!("{what}: bytes copied, `Fast`"),
+        &format!("{ours} MB"),
+        &format!("`Rom` {theirs} MB"),
+        ratio(2),
+        Some(1.0),
+    );
+}
+
+fn sum(a: [u64; 3], b: [u64; 3]) -> [u64; 3] {
+    std::array::from_fn(|index| a[index] + b[index])
 }
 
 pub fn run() {
-    for purgeable_share in [0, 25] {
-        let [fast, rom] = [Policy::Fast, Policy::Rom].map(|policy| {
-            let runs = (0..SEEDS).map(|seed| play(policy, seed, purgeable_share));
-            runs.fold([0, 0], |sum, run| [sum[0] + run[0], sum[1] + run[1]])
+    for percent in [125, 100, 75] {
+        let totals = [Policy::Fast, Policy::Rom].map(|policy| {
+            // Half the seeds have no purgeable blocks, and half make a quarter of them so.
+            (0..SEEDS)
+                .map(|seed| play(policy, seed, percent, seed as usize % 2 * 25))
+                .fold([0; 3], sum)
         });
-        for (index, (what, unit)) in
-            [("failed requests", 1), ("KB copied", 1024)].into_iter().enumerate()
-        {
-            let work = format!("Tight zones, {purgeable_share}% purgeable: {what}, `Fast`");
-            let [ours, theirs] = [fast[index], rom[index]];
-            row(
-                &work,
-                &(ours / unit).to_string(),
-                &format!("`Rom` {}", theirs / unit),
-                ours as f64 / theirs as f64,
-                Some(1.0),
-            );
-        }
+        report(&format!("Zone at {percent}% of demand"), totals);
     }
 }
