@@ -39,3 +39,7 @@ pub use zone::{GrowRequest, MAX_CALLBACK_DEPTH, MAX_CALLBACKS, MaxMem, PurgeSpac
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(all(doctest, feature = "m68k", feature = "script"))]
+#[doc = include_str!("../docs/embedding.md")]
+struct Embedding;

@@ -3,7 +3,7 @@
 use super::model::{Checked, Model, Shadow, pick, read, require};
 use super::operation::{Kind, Operation};
 use crate::layout::HandleState;
-use crate::memory::Memory;
+use crate::memory::{Handle, Memory};
 use crate::trap::words::{self, without_flags};
 use crate::trap::{Callback, Outcome, Registers, TrapFlags, TrapServer};
 
@@ -33,6 +33,7 @@ impl Model {
             self.emptied.push(subject);
         }
 
+        let size_before = appended[0].as_ref().map(Vec::len);
         let calls_left = self.nested_calls_left;
         let mut registers = Registers::new(operation.size, subject, other, self.stack_pointer);
         if !self.run(server, memory, word, &mut registers, operation)? {
@@ -45,6 +46,17 @@ impl Model {
         }
         if code == 0 {
             self.predict(memory, word, (subject, other), appended, operation.size, registers.a0)?;
+        }
+        if code != 0
+            && word == words::HAND_AND_HAND
+            && calls_left != self.nested_calls_left
+            && let Some(kept) = self.handles.get(&other).and_then(|shadow| shadow.contents.clone())
+            && let Some(block) =
+                self.blocks(memory)?.iter().find(|block| block.handle == Some(Handle::new(other)))
+        {
+            // Undoing an append restores the size from before any that a callback gave it.
+            let before = size_before.filter(|&before| before == block.logical_size as usize);
+            self.set_contents(memory, other, &kept, before.unwrap_or(kept.len()) as u32)?;
         }
         Ok(())
     }

@@ -109,7 +109,9 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         let new = Bounds { limit: old.limit + bytes, ..old };
         let below = self.block_below(old.limit)?;
         self.memory.grow_to(new.end());
-        let written = Block::free(new.limit, mode.min_block()).write(self.memory, mode);
+        let trailer = Block::free(new.limit, mode.min_block());
+        let written =
+            self.memory.read_u8(new.end() - 1).and_then(|_| trailer.write(self.memory, mode));
         if written.is_err() || new.check_trailer(self.memory).is_err() {
             return Ok(false);
         }

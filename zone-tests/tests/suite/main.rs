@@ -1,4 +1,20 @@
 //! The library's tests, in one binary so that it is compiled and linked once.
 
+mod adoption;
+mod callbacks;
+mod calls;
+mod checker;
+mod command;
+mod cpu;
+mod debugging;
+mod emulator;
+mod fast_policy;
+mod index;
+mod lone_zone;
+mod mac;
 mod properties;
+mod real_programs;
 mod recordings;
+mod scripts;
+mod system_traps;
+mod toolbox;

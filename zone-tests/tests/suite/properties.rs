@@ -68,3 +68,19 @@ fn the_script_parser_survives_any_edit_of_a_script() {
         properties::scripts_survive(&script);
     });
 }
+
+#[test]
+fn what_the_fuzzers_found_stays_fixed() {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/findings");
+    for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
+        println!("{}", path.display());
+        let data = std::fs::read(path).unwrap();
+        properties::calls_match_the_model(&data);
+        properties::calls_and_edits_match_the_model(&data);
+        properties::index_and_walk_agree(&data);
+        properties::recordings_replay(&data);
+        properties::inspectors_survive(&data);
+        properties::scripts_survive(&data);
+        hostile::manager_survives(&data);
+    }
+}

@@ -1,0 +1,70 @@
+//! The index: stale, rebuilt, and saving work.
+
+use maczone::trap::words;
+use maczone::{Event, Mode, Observed, Options, Policy};
+use zone_tests::rig::every_option;
+
+use crate::mac::Mac;
+
+#[test]
+fn edits_that_cancel_out_do_not_lead_to_a_block_inside_another() {
+    for options in every_option() {
+        let mut mac = Mac::with(options);
+        let [grown, hole, _, freed, _] = [100; 5].map(|size| mac.ptr(size));
+        mac.ok(words::DISPOSE_PTR, 0, hole);
+        // One block swallows the hole, whose header stays; another turns free. `zcbFree` is as it was.
+        let (header, size) = (mac.manager.mode().header_size(), hole - grown);
+        mac.poke_header(grown - header, 1, 2 * size, mac.zone());
+        mac.poke_header(freed - header, 0, size, 0);
+        let before = mac.bus.ram[grown as usize..][..200].to_vec();
+        for _ in 0..3 {
+            mac.handle_of(&[1; 60]);
+        }
+        assert_eq!(mac.bus.ram[grown as usize..][..200], before);
+        mac.assert_sound();
+    }
+}
+
+#[test]
+fn a_forced_rebuild_finds_a_hole_that_the_index_never_saw() {
+    let mut mac = Mac::new(Mode::Bits32);
+    let [freed, _] = [100, 2000].map(|size| mac.ptr(size));
+    mac.handle(1000);
+    let free = *mac.blocks().last().unwrap();
+    mac.poke_header(freed - 12, 0, 112, 0);
+    mac.poke_header(free.header.address(), 0, free.physical_size - 112, 0);
+    mac.poke_header(free.end().address() - 112, 1, 112, mac.zone());
+    mac.manager.rebuild_index();
+    assert_eq!(mac.ptr(100), freed);
+}
+
+#[test]
+fn a_search_reads_little_of_a_large_heap_unless_the_index_is_off() {
+    let mut mac = Mac::new(Mode::Bits24);
+    let handles: Vec<_> = (0..4000).map(|_| mac.handle(20)).collect();
+    handles.iter().step_by(2).for_each(|&handle| _ = mac.ok(words::DISPOSE_HANDLE, 0, handle));
+    let accesses = [true, false].map(|indexed| {
+        mac.manager.set_indexed(indexed);
+        mac.handle(400);
+        mac.set_long(mac.zone() + 48, 0);
+        mac.bus.fuse.set(Some(u32::MAX));
+        mac.handle(400);
+        u32::MAX - mac.bus.fuse.take().unwrap()
+    });
+    assert!(accesses[0] < 1000 && accesses[1] > 30_000, "{accesses:?}");
+}
+
+#[test]
+fn a_block_that_the_rom_shuffles_upwards_is_copied_once() {
+    for policy in [Policy::Rom, Policy::Fast] {
+        let mut mac = Mac::with(Options::new().policy(policy));
+        let handles = [b"first", b"other"].map(|text| mac.handle_of(text));
+        let mut copies = 0;
+        let memory = &mut Observed::new(&mut mac.bus, |event| {
+            copies += u32::from(matches!(event, Event::Moved { .. }))
+        });
+        mac.manager.new_ptr(memory, 5000).unwrap();
+        assert_eq!(copies, 2);
+        assert_eq!(handles.map(|handle| mac.contents(handle)), [b"first", b"other"]);
+    }
+}

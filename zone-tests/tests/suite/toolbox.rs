@@ -1,0 +1,52 @@
+//! The Toolbox spelling.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use maczone::toolbox::{Toolbox, maxSize, memFullErr, nilHandleErr, noErr};
+use maczone::{Handle, Memory, Ptr};
+
+#[test]
+fn failures_return_nil_or_zero_and_set_mem_error() {
+    let mut mac = Toolbox::new(1 << 20).unwrap();
+    assert_eq!((mac.NewHandle(-1), mac.MemError()), (Handle::NIL, memFullErr));
+    assert_eq!((mac.GetHandleSize(Handle::NIL), mac.MemError()), (0, nilHandleErr));
+    let system = mac.NewPtrSysClear(8);
+    assert_eq!((mac.PtrZone(system), mac.MemError()), (mac.SystemZone(), noErr));
+    let mut grow = 0;
+    assert_eq!(mac.MaxMem(&mut grow), mac.CompactMem(maxSize));
+    assert!(grow > 800_000);
+}
+
+#[test]
+fn text_is_copied_and_munged() {
+    let mut mac = Toolbox::new(1 << 20).unwrap();
+    let (source, mut text) = (mac.NewPtr(5), Handle::NIL);
+    mac.parts().1.write_bytes(source.address(), b"hello").unwrap();
+    assert_eq!(mac.PtrToHand(source, &mut text, 5), noErr);
+    let mut copy = text;
+    assert_eq!((mac.HandToHand(&mut copy), mac.HandAndHand(text, copy)), (noErr, noErr));
+    assert_eq!(mac.Munger(copy, 1, source, 2, Ptr::NIL, 0), 5);
+    assert_eq!(mac.Munger(copy, 1, source, 4, source, 1), 6);
+    let data = mac.master_pointer(copy).address() as usize;
+    assert_eq!((mac.GetHandleSize(copy), &mac.parts().1[data..][..7]), (7, &b"helloho"[..]));
+    mac.HLockHi(copy);
+    assert_eq!(mac.HGetState(copy), i8::MIN);
+}
+
+#[test]
+fn callbacks_are_written_in_the_same_spelling() {
+    let mut mac = Toolbox::new(1 << 20).unwrap();
+    let reserve = mac.NewHandle(600_000);
+    let warned = Rc::new(Cell::new(Handle::NIL));
+    let seen = Rc::clone(&warned);
+    mac.SetPurgeProc(move |_, handle| seen.set(handle));
+    mac.SetGrowZone(move |mac, _| {
+        let freed = if mac.GZSaveHnd() == reserve { 0 } else { mac.GetHandleSize(reserve) };
+        mac.EmptyHandle(reserve);
+        freed
+    });
+    assert!(!mac.NewHandle(600_000).is_nil());
+    assert_eq!(warned.get(), reserve);
+    assert!(mac.NewHandle(600_000).is_nil());
+}
