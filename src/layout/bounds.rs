@@ -58,6 +58,11 @@ impl Bounds {
         self.limit + self.mode.min_block()
     }
 
+    /// The most blocks that the zone could hold.
+    pub fn most_blocks(self) -> u32 {
+        (self.limit - self.start) / self.mode.min_block()
+    }
+
     /// Whether `address` is in some block.
     #[inline(always)]
     pub fn holds(self, address: u32) -> bool {

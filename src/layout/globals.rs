@@ -18,5 +18,5 @@ pub(crate) const MMU_32_BIT: u32 = 0xcb2;
 
 /// What every Mac keeps in `Lo3Bytes`.
 pub(crate) const LO_3_BYTES_VALUE: u32 = 0x00ff_ffff;
-/// The first address above every global that is used here.
-pub(crate) const END: u32 = 0x1000;
+/// A zone below this would lie over globals that calls depend on.
+pub(crate) const LOWEST_ZONE: u32 = CUR_STACK_BASE + 4;

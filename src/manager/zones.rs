@@ -65,7 +65,7 @@ impl MemoryManager {
         // A limit of exactly 16 MB has no other spelling in 24 bits.
         let limit = self.strip(params.limit.wrapping_sub(1)).wrapping_add(1);
         let params = InitParams { start: self.strip(params.start), limit, ..params };
-        if params.start < globals::END {
+        if params.start < globals::LOWEST_ZONE {
             return Err(Error::BadZoneBounds(Ptr::new(params.start)));
         }
         let state = ZoneState::init(memory, params, self.options)?;

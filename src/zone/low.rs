@@ -7,7 +7,7 @@ use super::heap::{Heap, Role};
 use super::index::{Tree, VISIT};
 use super::resolve::Live;
 use super::suspend::{Frame, Step, Stop, resumed};
-use crate::error::Result;
+use crate::error::{FaultKind, Result};
 use crate::layout::{Block, HandleState, Mode};
 use crate::memory::Memory;
 
@@ -76,7 +76,9 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         let mut interrupted =
             resumed!(self, Frame::Clear { at, aside, handle } => (at, aside, handle));
         let mut at = interrupted.map_or(at, |(at, ..)| at);
-        loop {
+        // Each turn lengthens the hole or purges a block, unless damage undoes what it did.
+        let mut turns = 0..;
+        while turns.next() <= Some(2 * self.zone.bounds.most_blocks()) {
             let was_away = interrupted.is_some();
             let (aside, handle) = match interrupted.take() {
                 Some((_, aside, handle)) => (aside, handle),
@@ -107,6 +109,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
                 return Ok(None);
             }
         }
+        Err(FaultKind::MasterPointer.at(at).into())
     }
 
     /// Hides a free block as a nonrelocatable one, which keeps the heap sound for callbacks.

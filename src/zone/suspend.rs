@@ -167,7 +167,13 @@ impl ZoneState {
     /// Runs `op` until it ends or needs a callback. After `Stop::Callback`, call `suspend`.
     #[inline]
     pub fn start<M: Memory + ?Sized>(&mut self, memory: &mut M, op: Op) -> Step<u32> {
-        self.with_heap(memory, |heap| heap.run(op))
+        let step = self.with_heap(memory, |heap| heap.run(op));
+        if !matches!(step, Err(Stop::Callback)) && !self.frames.is_empty() {
+            // It failed on its way out to a callback or back in. That error is the one to report.
+            let frames = std::mem::take(&mut self.frames);
+            self.with_heap(memory, |heap| heap.unwind(frames)).ok();
+        }
+        step
     }
 
     /// Takes the progress of the call that has just stopped for a callback.
@@ -193,13 +199,7 @@ impl ZoneState {
         if let Some(Frame::Callback { go_on, .. }) = self.frames.first_mut() {
             *go_on = answer;
         }
-        let step = self.start(memory, op);
-        if !matches!(step, Err(Stop::Callback)) && !self.frames.is_empty() {
-            // The call failed on its way back down. Its own error matters more than a second one.
-            let frames = std::mem::take(&mut self.frames);
-            self.with_heap(memory, |heap| heap.unwind(frames)).ok();
-        }
-        step
+        self.start(memory, op)
     }
 
     /// Ends a call that will never be resumed.
@@ -235,8 +235,7 @@ pub(crate) struct Allowance {
 
 impl Allowance {
     pub fn for_zone(zone: &ZoneState) -> Self {
-        let blocks = (zone.bounds.limit - zone.bounds.start) / zone.bounds.mode.min_block();
-        Self { grow_calls: MAX_CALLBACKS, warnings: MAX_CALLBACKS + blocks }
+        Self { grow_calls: MAX_CALLBACKS, warnings: MAX_CALLBACKS + zone.bounds.most_blocks() }
     }
 
     /// Whether `request` may be made with `depth` calls already suspended.

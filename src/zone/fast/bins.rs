@@ -6,14 +6,14 @@
 use crate::layout::Block;
 
 const CLASSES: usize = 64;
-const SLOTS: usize = 16;
+const SLOTS: usize = 8;
 
 #[derive(Debug)]
 pub(in crate::zone) struct Bins {
     /// Block addresses.
     slots: [[u32; SLOTS]; CLASSES],
     /// For each class, the slots in use.
-    used: [u16; CLASSES],
+    used: [u8; CLASSES],
     /// The classes that have any.
     classes: u64,
 }
@@ -33,7 +33,7 @@ fn class_of(size: u32) -> usize {
 
 #[inline(always)]
 fn place(block: Block) -> (usize, usize) {
-    (class_of(block.size), (block.at.wrapping_mul(0x9e37_79b1) >> 28) as usize)
+    (class_of(block.size), (block.at.wrapping_mul(0x9e37_79b1) >> 29) as usize)
 }
 
 impl Bins {
@@ -52,7 +52,7 @@ impl Bins {
     #[inline(always)]
     pub fn remove(&mut self, block: Block) {
         let (class, slot) = place(block);
-        self.used[class] &= !(u16::from(self.slots[class][slot] == block.at) << slot);
+        self.used[class] &= !(u8::from(self.slots[class][slot] == block.at) << slot);
         self.classes &= !(u64::from(self.used[class] == 0) << class);
     }
 

@@ -137,7 +137,7 @@ impl Index {
 /// Lengthens a table with little to spare: doubling would break the promise on host memory.
 fn lengthen<T: Clone>(table: &mut Vec<T>, len: usize, empty: T) {
     if len > table.capacity() {
-        let spare = if table.is_empty() { 0 } else { len / 32 };
+        let spare = if table.is_empty() { 0 } else { len / 128 };
         table.reserve_exact(len + spare - table.len());
     }
     if len > table.len() {

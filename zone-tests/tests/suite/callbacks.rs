@@ -130,3 +130,22 @@ fn methods_run_closures_which_may_make_calls() {
     assert!(manager.new_ptr(&mut bus, 600).is_ok());
     assert_eq!(manager.new_ptr(&mut bus, 600), Err(Error::MemFull(600)));
 }
+
+#[test]
+fn a_bus_error_at_any_point_leaves_no_half_suspended_call() {
+    for fuse in 0..400 {
+        let mut mac = macs().next().unwrap();
+        mac.bus.fuse.set(Some(fuse));
+        let (outcome, _) = mac.start(words::NEW_HANDLE, 5000, 0, 0);
+        mac.bus.fuse.set(None);
+        assert_eq!(mac.manager.abandon(&mut mac.bus), matches!(outcome, Outcome::Callback(_)));
+        if mac.manager.check(&mac.bus).is_ok() {
+            let handle = mac.handle(8);
+            assert_eq!(
+                (mac.contents(handle).len(), mac.blocks().len()),
+                (8, 3),
+                "after {fuse} accesses"
+            );
+        }
+    }
+}

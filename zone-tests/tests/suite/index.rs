@@ -43,6 +43,7 @@ fn a_search_reads_little_of_a_large_heap_unless_the_index_is_off() {
     let mut mac = Mac::new(Mode::Bits24);
     let handles: Vec<_> = (0..4000).map(|_| mac.handle(20)).collect();
     handles.iter().step_by(2).for_each(|&handle| _ = mac.ok(words::DISPOSE_HANDLE, 0, handle));
+    mac.ok(words::MAX_APPL_ZONE, 0, 0);
     let accesses = [true, false].map(|indexed| {
         mac.manager.set_indexed(indexed);
         mac.handle(400);
