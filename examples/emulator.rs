@@ -21,7 +21,7 @@ const DEMO: &[u8] = include_bytes!("guest/demo.bin");
 const RAM: u32 = 4 << 20;
 /// A program that has not returned after this much work has run away. An instruction counts one, a
 /// trap more, and so does every 16 bytes that a trap moves or frees.
-const MAX_WORK: u64 = 300_000_000;
+const MAX_WORK: u64 = 200_000_000;
 const TRAP_WORK: u64 = 30;
 
 /// The trap tables: the address of each, its first trap word, and its length.
@@ -333,7 +333,10 @@ fn emulate() -> Result<()> {
         std::fs::write(path, &machine.bus.ram)
             .map_err(|error| format!("cannot write {path}: {error}"))?;
     }
-    ran?;
+    let stack = Ptr::new(machine.cpu.sp());
+    let has_overflowed = machine.dispatcher.manager().stack_is_in_heap(&machine.bus.ram, stack)?;
+    let note = if has_overflowed { "; the stack has run into the heap" } else { "" };
+    ran.map_err(|error| format!("{error}{note}"))?;
     println!("D0={:08x}", machine.cpu.d(0));
     Ok(())
 }

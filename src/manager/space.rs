@@ -5,7 +5,7 @@ use super::{MemoryManager, Which};
 use crate::error::Result;
 use crate::layout::{globals, zone_header};
 use crate::memory::{Memory, Ptr};
-use crate::zone::{MaxMem, PurgeSpace, check_size};
+use crate::zone::{Heap, MaxMem, PurgeSpace, check_size};
 
 /// Defines a method on the current zone and its twin on the system zone.
 macro_rules! in_both_zones {
@@ -95,10 +95,7 @@ impl MemoryManager {
         memory: &mut M,
         zone: Which,
     ) -> Result<u32> {
-        self.call(memory, |this, memory| {
-            let key = this.zone_key(memory, zone)?;
-            this.zones.state(key).with_heap(memory, |heap| heap.max_block())
-        })
+        self.call_on_zone(memory, zone, |heap| heap.max_block())
     }
 
     pub(crate) fn purge_space_in<M: Memory + ?Sized>(
@@ -106,10 +103,7 @@ impl MemoryManager {
         memory: &mut M,
         zone: Which,
     ) -> Result<PurgeSpace> {
-        self.call(memory, |this, memory| {
-            let key = this.zone_key(memory, zone)?;
-            this.zones.state(key).with_heap(memory, |heap| heap.purge_space())
-        })
+        self.call_on_zone(memory, zone, |heap| heap.purge_space())
     }
 
     pub(crate) fn compact_mem_in<M: Memory + ?Sized>(
@@ -122,6 +116,18 @@ impl MemoryManager {
             let (size, key) = (check_size(size)?, this.zone_key(memory, zone)?);
             this.scramble_if_debugging(memory, key)?;
             this.prepared(memory, key).with_heap(memory, |heap| heap.compact_mem(size))
+        })
+    }
+
+    fn call_on_zone<M: Memory + ?Sized, T>(
+        &mut self,
+        memory: &mut M,
+        zone: Which,
+        work: impl FnOnce(&mut Heap<'_, M>) -> Result<T>,
+    ) -> Result<T> {
+        self.call(memory, |this, memory| {
+            let key = this.zone_key(memory, zone)?;
+            this.zones.state(key).with_heap(memory, work)
         })
     }
 

@@ -40,6 +40,7 @@ fn a_broken_program_ends_with_a_message() {
     emulate("trap.bin", &[0xa9a0], &[]).expect_saying(1, &["unknown trap $A9A0"]);
     emulate("bus.bin", &[0x4ab9, 0x0050, 0x0000], &[]).expect_saying(1, &["bus error at 0x500000"]);
     emulate("odd.bin", &[0x4ab8, 0x0001], &["--mode", "24"]).expect_saying(1, &["address error"]);
+    emulate("recursion.bin", &[0x61fe], &[]).expect_saying(1, &["stack has run into the heap"]);
     // For ever: move.l #$100000,d0; BlockMove (A0 and A1 are 0)
     emulate("loop.bin", &[0x203c, 0x0010, 0x0000, 0xa02e, 0x60f6], &[])
         .expect_saying(1, &["runaway"]);

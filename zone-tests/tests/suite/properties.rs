@@ -71,7 +71,7 @@ fn the_script_parser_survives_any_edit_of_a_script() {
 
 #[test]
 fn what_the_fuzzers_found_stays_fixed() {
-    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/findings");
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("findings");
     for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
         println!("{}", path.display());
         let data = std::fs::read(path).unwrap();
