@@ -4,6 +4,9 @@ use std::io::{self, Read};
 
 use super::{MAX_LINE, MAX_SCRIPT, ScriptError};
 
+/// Makes a UTF-16 code unit of two bytes.
+type ByteOrder = fn([u8; 2]) -> u16;
+
 /// Collects decoded text, and holds it to the limits as it comes.
 #[derive(Default)]
 struct Text {
@@ -61,7 +64,7 @@ pub(super) fn decode(mut input: impl Read) -> Result<Vec<u8>, ScriptError> {
             .map_err(|error: io::Error| text.error(format!("cannot read: {error}")))
     };
     let mut more = refill(&mut chunk, &text)?;
-    let (unit, mark): (Option<fn([u8; 2]) -> u16>, usize) = match chunk[..] {
+    let (unit, mark): (Option<ByteOrder>, usize) = match chunk[..] {
         [0xef, 0xbb, 0xbf, ..] => (None, 3),
         [0x1f, 0x8b, ..] => return Err(text.error("this is a gzip file, not a script")),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
@@ -86,11 +89,7 @@ pub(super) fn decode(mut input: impl Read) -> Result<Vec<u8>, ScriptError> {
 }
 
 /// Gives how many bytes it used: a character may straddle two chunks.
-fn push_utf16(
-    text: &mut Text,
-    bytes: &[u8],
-    unit: fn([u8; 2]) -> u16,
-) -> Result<usize, ScriptError> {
+fn push_utf16(text: &mut Text, bytes: &[u8], unit: ByteOrder) -> Result<usize, ScriptError> {
     let mut units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
     units.pop_if(|last| (0xd800..0xdc00).contains(last));
     text.push(String::from_utf16_lossy(&units).as_bytes())?;

@@ -1,25 +1,20 @@
 //! From text to statements.
 
+mod settings;
+mod tokens;
+
 use std::collections::HashMap;
 
-use super::statement::{Action, Base, Call, Machine, Routine, Statement, Value};
-use super::{Line, MAX_RAM, ScriptError};
-use crate::layout::{Mode, globals};
-use crate::manager::Debugging;
-use crate::options::{Options, Policy, Rounding};
+pub(super) use tokens::{hex_digits, number};
+
+use self::settings::machine;
+use self::tokens::{bytes, lookup, quoted, split, trap_word};
+use super::statement::{Action, Base, Call, Routine, Statement, Value};
+use super::{Line, ScriptError};
+use crate::layout::globals;
 use crate::trap::{TrapFlags, words};
 
-const DEFAULT_RAM: u32 = 4 << 20;
-const MIN_RAM: u32 = 0x2000;
 const MAX_PEEK: u32 = 4 << 20;
-
-const OLD_SPELLINGS: &[(&str, u16)] = &[
-    ("DisposHandle", words::DISPOSE_HANDLE),
-    ("DisposPtr", words::DISPOSE_PTR),
-    ("ReallocHandle", words::REALLOCATE_HANDLE),
-    ("ResrvMem", words::RESERVE_MEM),
-    ("SetAppBase", words::SET_APPL_BASE),
-];
 
 const GLOBALS: &[(&str, u32)] = &[
     ("TheZone", globals::THE_ZONE),
@@ -38,132 +33,6 @@ pub(super) fn parse(text: &[u8]) -> Result<Vec<Line>, ScriptError> {
         parser.line(index + 1, source).map_err(|cause| ScriptError { line: index + 1, cause })?;
     }
     Ok(parser.lines)
-}
-
-/// A user's word in a message, cut to a length that can be read.
-fn quoted(word: &str) -> String {
-    let mut short: String = word.chars().take(40).flat_map(char::escape_debug).collect();
-    if word.chars().nth(40).is_some() {
-        short.push('…');
-    }
-    format!("`{short}`")
-}
-
-pub(super) fn hex_digits(word: &str) -> &str {
-    ["$", "0x", "0X"].iter().find_map(|prefix| word.strip_prefix(prefix)).unwrap_or(word)
-}
-
-pub(super) fn number(word: &str) -> Parsed<u32> {
-    let (negative, rest) = word.strip_prefix('-').map_or((false, word), |rest| (true, rest));
-    let digits = hex_digits(rest);
-    if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_hexdigit()) {
-        return Err(format!("{} is not a hexadecimal number", quoted(word)));
-    }
-    let value = u32::from_str_radix(digits, 16).ok().filter(|&value| !negative || value <= 1 << 31);
-    let value = value.ok_or_else(|| format!("{} does not fit in 32 bits", quoted(word)))?;
-    Ok(if negative { value.wrapping_neg() } else { value })
-}
-
-fn bytes(words: &[&str]) -> Parsed<Box<[u8]>> {
-    let mut bytes = Vec::new();
-    for word in words {
-        let digits = hex_digits(word).chars().map(|digit| digit.to_digit(16));
-        match digits.collect::<Option<Vec<_>>>() {
-            Some(digits) if !digits.is_empty() && digits.len() % 2 == 0 => {
-                bytes.extend(digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8));
-            }
-            _ => {
-                return Err(format!(
-                    "{} is not bytes: write two hexadecimal digits for each",
-                    quoted(word)
-                ));
-            }
-        }
-    }
-    Ok(bytes.into())
-}
-
-/// Splits a statement into words, and makes `=` a word of its own. Commas count as spaces.
-fn split(text: &str) -> Vec<&str> {
-    let pieces = text.split(|c: char| c.is_whitespace() || c == ',');
-    let pieces = pieces.flat_map(|piece| piece.split_inclusive('='));
-    let words =
-        pieces.flat_map(|piece| piece.strip_suffix('=').map_or([piece, ""], |key| [key, "="]));
-    words.filter(|word| !word.is_empty()).collect()
-}
-
-fn lookup<T: Copy>(table: impl IntoIterator<Item = (&'static str, T)>, word: &str) -> Option<T> {
-    table.into_iter().find(|(name, _)| name.eq_ignore_ascii_case(word)).map(|(_, value)| value)
-}
-
-/// The trap word of a name such as `NewHandle`, `_DisposPtr`, `NewPtrSysClear` or `$a122`.
-fn trap_word(name: &str) -> Option<u16> {
-    let name = name.strip_prefix('_').unwrap_or(name);
-    let known =
-        words::ALL.iter().map(|&(word, name)| (name, word)).chain(OLD_SPELLINGS.iter().copied());
-    if let Some(word) = lookup(known, name) {
-        return Some(word);
-    }
-    for (suffix, flag) in [("Clear", TrapFlags::CLEAR), ("Sys", TrapFlags::SYS)] {
-        if let Some((stem, end)) = name.split_at_checked(name.len().saturating_sub(suffix.len()))
-            && end.eq_ignore_ascii_case(suffix)
-            && name.len() < 32
-        {
-            return trap_word(stem)
-                .filter(|&word| !words::is_toolbox(word))
-                .map(|word| word | flag.bits());
-        }
-    }
-    u16::try_from(number(name).ok()?).ok().filter(|&word| words::name(word).is_some())
-}
-
-fn machine(mut words: &[&str]) -> Parsed<Machine> {
-    let mut machine = Machine {
-        options: Options::new(),
-        ram: DEFAULT_RAM,
-        ready: false,
-        debugging: Debugging::empty(),
-    };
-    while let [key, rest @ ..] = words {
-        let value;
-        (value, words) = match rest {
-            ["=", value, rest @ ..] => (*value, rest),
-            _ => ("", rest),
-        };
-        let options = &mut machine.options;
-        match (key.to_ascii_lowercase().as_str(), value.to_ascii_lowercase().as_str()) {
-            ("24", "") => options.mode = Mode::Bits24,
-            ("32", "") => options.mode = Mode::Bits32,
-            ("ready", "") => machine.ready = true,
-            ("check", "") => machine.debugging |= Debugging::CHECK,
-            ("scramble", "") => machine.debugging |= Debugging::SCRAMBLE,
-            ("fill", "") => machine.debugging |= Debugging::FILL,
-            ("round", "2") => options.rounding = Rounding::Two,
-            ("round", "4") => options.rounding = Rounding::Four,
-            ("policy", "rom") => options.policy = Policy::Rom,
-            ("policy", "fast") => options.policy = Policy::Fast,
-            ("index", on @ ("on" | "off")) => options.indexed = on == "on",
-            ("cushion", _) => *options = options.stack_cushion(number(value)?),
-            ("ram", _) => {
-                let ram = number(value).and_then(|ram| match ram {
-                    MIN_RAM..=MAX_RAM => Ok(ram),
-                    _ => Err(format!("{} is out of range", quoted(value))),
-                });
-                machine.ram = ram.map_err(|cause| {
-                    format!("{cause}: ram is hexadecimal, from {MIN_RAM:x} to the limit of {MAX_RAM:x} (2 GiB)")
-                })?;
-            }
-            _ => {
-                let setting =
-                    if value.is_empty() { quoted(key) } else { quoted(&format!("{key}={value}")) };
-                return Err(format!(
-                    "{setting} is not a machine setting; they are 24, 32, ram=SIZE, ready, round=2|4, \
-                     policy=rom|fast, index=on|off, cushion=SIZE, check, scramble and fill"
-                ));
-            }
-        }
-    }
-    Ok(machine)
 }
 
 #[derive(Default)]
