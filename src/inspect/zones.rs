@@ -32,10 +32,12 @@ impl ZoneInfo {
             address.checked_add(zone_header::HEAP_TYPE).and_then(|at| memory.read_u8(at).ok());
         let claimed = zone_header::mode_of(heap_type.unwrap_or(0));
         // Old systems keep something else in the heap type's byte, so the blocks have the last word.
-        let mode = [Mode::Bits24, Mode::Bits32, claimed]
-            .into_iter()
-            .max_by_key(|&mode| Evidence::of(memory, mode, address).strength())
-            .unwrap_or(claimed);
+        let other = if claimed == Mode::Bits24 { Mode::Bits32 } else { Mode::Bits24 };
+        let strength = |mode| Evidence::of(memory, mode, address).strength();
+        let mode = match strength(other) {
+            rival @ 1.. if rival > strength(claimed) => other,
+            _ => claimed,
+        };
         let fields =
             address.checked_add(zone_header::SIZE).and_then(|_| Fields::read(memory, address).ok());
         let Fields { bk_lim, zcb_free, .. } = fields.unwrap_or_default();
