@@ -3,6 +3,7 @@
 use super::MemoryManager;
 use super::registry::{ZoneKey, named_zones};
 use crate::error::Result;
+use crate::layout::Bounds;
 use crate::memory::{Memory, Ptr};
 use crate::zone::{Damage, check};
 
@@ -32,10 +33,14 @@ impl MemoryManager {
         self.debugging
     }
 
-    /// Checks the zones that the globals name and every other that a call has used.
+    /// Checks the zones that the globals name and every other that a call has used and that
+    /// still has its `bkLim` and trailer.
     pub fn check<M: Memory + ?Sized>(&self, memory: &M) -> Result<(), Damage> {
+        // A program may put a zone's memory to other use without telling anyone.
+        let is_there = |&zone: &u32| Bounds::read(memory, self.mode(), zone).is_ok();
         let named = named_zones(memory, self.mode()).into_iter().flatten();
-        let mut zones: Vec<_> = named.chain(self.zones.live_starts(memory)).collect();
+        let mut zones: Vec<_> =
+            named.chain(self.zones.live_starts(memory).filter(is_there)).collect();
         zones.sort_unstable();
         zones.dedup();
         zones.into_iter().try_for_each(|zone| check(memory, Ptr::new(zone), self.mode()).map(drop))

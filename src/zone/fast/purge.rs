@@ -15,9 +15,53 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         if let Some(free) = self.fit_or_compact(n)? {
             return Ok(Some(free));
         }
+        // In a cache of like blocks the oldest alone is enough, and the zone need not be walked.
+        if let Some(oldest) = self.oldest_purgeable()?.filter(|block| block.size >= n) {
+            self.purge_each(vec![self.handle_of(oldest)])?;
+            return Ok(self.fit_or_compact(n)?);
+        }
         let Some(region) = self.oldest_region_for(n)? else { return Ok(None) };
         self.purge_oldest_in(region, n)?;
         Ok(self.fit_or_compact(n)?)
+    }
+
+    /// The least recently used purgeable block, unless a call is working on it.
+    fn oldest_purgeable(&mut self) -> Result<Option<Block>> {
+        let mut is_fresh = false;
+        loop {
+            let Some(&(stamp, handle)) = self.zone.recency.oldest.last() else {
+                if std::mem::replace(&mut is_fresh, true) {
+                    return Ok(None);
+                }
+                self.list_oldest()?;
+                continue;
+            };
+            match self.live(handle) {
+                Some(live)
+                    if live.state.allows_purge()
+                        && self.zone.recency.last_used(handle) == stamp =>
+                {
+                    return Ok((self.role(live.block)? == Role::Purgeable).then_some(live.block));
+                }
+                _ => self.zone.recency.oldest.pop(),
+            };
+        }
+    }
+
+    /// Keeping a share of them spreads the cost of this walk over that many purges.
+    fn list_oldest(&mut self) -> Result<()> {
+        const SHARE: usize = 32;
+        let mut all = Vec::new();
+        for block in self.zone.bounds.walk(self.memory) {
+            let block = block?;
+            if block.is_relocatable() && self.state_of(block)?.allows_purge() {
+                let handle = self.handle_of(block);
+                all.push((self.zone.recency.last_used(handle), handle));
+            }
+        }
+        all.sort_by_key(|&(stamp, _)| stamp);
+        self.zone.recency.oldest = all[..all.len().div_ceil(SHARE)].iter().rev().copied().collect();
+        Ok(())
     }
 
     pub(super) fn oldest_region_for(&self, n: u32) -> Result<Option<Region>> {

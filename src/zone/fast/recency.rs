@@ -9,6 +9,9 @@ const GROUP: usize = 64;
 pub(in crate::zone) struct Recency {
     stamps: BTreeMap<u32, Box<[u32; GROUP]>>,
     clock: u32,
+    /// Some of the oldest handles with their stamps, the very oldest last. One that has been used
+    /// since has another stamp, and no longer belongs here.
+    pub oldest: Vec<(u32, u32)>,
 }
 
 fn place(handle: u32) -> (u32, usize) {

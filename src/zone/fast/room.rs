@@ -73,6 +73,13 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     }
 
     pub(in crate::zone) fn room_without_purging(&mut self, n: u32) -> Result<Option<Block>> {
+        // With so little free, compaction would walk and move much to save little growth.
+        if self.free_bytes() < (self.limit() - self.first()) / 16 && self.growth_limit().is_some() {
+            if let Some(free) = self.fit(n)? {
+                return Ok(Some(free));
+            }
+            self.extend_for(n)?;
+        }
         match self.fit_or_compact(n)? {
             None if self.extend_for(n)? => self.fit_or_compact(n),
             found => Ok(found),

@@ -72,3 +72,12 @@ fn checking_catches_an_overrun_in_the_call_that_makes_it() {
         assert_eq!(fault, (code != 0).then_some((FaultKind::BlockSize, header)));
     }
 }
+
+#[test]
+fn checking_ignores_a_zone_whose_memory_has_been_put_to_other_use() {
+    let mut mac = Mac::new(Mode::Bits32).debugging(Debugging::CHECK);
+    let (outer, inner) = (mac.zone(), mac.nested_zone(1000));
+    mac.ok(words::SET_ZONE, 0, outer);
+    mac.bus.ram[inner as usize..][..1000].fill(7);
+    assert_eq!(mac.code(words::NEW_HANDLE, 8, 0), 0);
+}

@@ -97,3 +97,22 @@ fn a_block_grows_in_a_zone_with_no_room_for_two_copies() {
         assert_eq!(mac.contents(large)[..800], [8; 800]);
     }
 }
+
+#[test]
+fn a_full_cache_of_like_blocks_is_purged_in_order_without_a_walk_for_each() {
+    for mut mac in macs(100_000) {
+        let add = |mac: &mut Mac| {
+            let handle = mac.handle(40);
+            mac.ok(words::H_PURGE, 0, handle);
+            handle
+        };
+        (0..400).for_each(|_| _ = mac.ok(words::MORE_MASTERS, 0, 0));
+        let handles: Vec<_> = (0..2000).map(|_| add(&mut mac)).collect();
+        let survivor = handles.iter().position(|&handle| mac.data(handle) != 0).unwrap();
+        assert!(survivor > 0 && handles[survivor..].iter().all(|&handle| mac.data(handle) != 0));
+        mac.bus.fuse.set(Some(u32::MAX));
+        (0..200).for_each(|_| _ = add(&mut mac));
+        let accesses = (u32::MAX - mac.bus.fuse.take().unwrap()) / 200;
+        assert!(accesses < 3000, "{accesses} accesses for each; a walk takes over 20,000");
+    }
+}

@@ -46,6 +46,8 @@ fn a_search_reads_little_of_a_large_heap_unless_the_index_is_off() {
     mac.ok(words::MAX_APPL_ZONE, 0, 0);
     let accesses = [true, false].map(|indexed| {
         mac.manager.set_indexed(indexed);
+        // The first search from the bottom has runs to merge.
+        mac.set_long(mac.zone() + 48, 0);
         mac.handle(400);
         mac.set_long(mac.zone() + 48, 0);
         mac.bus.fuse.set(Some(u32::MAX));
