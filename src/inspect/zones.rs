@@ -6,6 +6,9 @@ use crate::layout::zone_header::{self, Fields};
 use crate::layout::{Block, BlockKind, Bounds, Mode, globals};
 use crate::memory::{Memory, Ptr};
 
+/// The end of the room for a zone that is in no block.
+const NO_END: u32 = u32::MAX;
+
 /// A zone that was found, sound or not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -144,7 +147,7 @@ pub fn find_zones<M: Memory + ?Sized>(memory: &M) -> Vec<ZoneInfo> {
     let mut roots = vec![low.system_zone, low.application_zone, low.current_zone];
     if !low.system_zone.is_nil() {
         let after = ZoneInfo::at(memory, low.system_zone).end();
-        roots.extend(unnamed_zone(memory, after, u32::MAX).map(|zone| zone.start));
+        roots.extend(unnamed_zone(memory, after, NO_END).map(|zone| zone.start));
     }
     roots.retain(|root| !root.is_nil());
     find_zones_from(memory, &roots)
@@ -181,14 +184,30 @@ pub fn find_zones_from<M: Memory + ?Sized>(memory: &M, roots: &[Ptr]) -> Vec<Zon
     nested.collect()
 }
 
-/// The zone at `start`, if it ends by `end` and shows two signs of being one: with one broken, it
-/// is damaged rather than absent.
+/// The zone at `start`, if it ends by `end` and shows enough of itself: with one part broken it is
+/// damaged rather than absent, but what is left of a zone in a reused block must not count.
 fn unnamed_zone<M: Memory + ?Sized>(memory: &M, start: Ptr, end: u32) -> Option<ZoneInfo> {
-    let limit = memory.read_u32(start.address()).ok()?;
-    if !(start.address()..end).contains(&limit) {
+    let address = start.address();
+    address.checked_add(zone_header::SIZE).filter(|&first| first < end)?;
+    let fields = Fields::read(memory, address).ok()?;
+    let is_inside = |field| (address + zone_header::SIZE..end).contains(&field);
+    if !is_inside(fields.bk_lim) && !is_inside(fields.h_fst_free) {
         return None;
     }
     let zone = ZoneInfo::at(memory, start);
-    let strength = Evidence::of(memory, zone.mode, start.address()).strength();
-    (zone.end().address() <= end && strength >= 2).then_some(zone)
+    let evidence = Evidence::of(memory, zone.mode, address);
+    let fits = is_inside(fields.bk_lim) && zone.end().address() <= end;
+    let has_sane_fields = fields.h_fst_free < fields.bk_lim
+        && is_inside(fields.h_fst_free)
+        && fields.zcb_free < fields.bk_lim - address;
+    // With `bkLim` gone, the blocks must lead to a trailer at the end of the block that holds them.
+    let lacks_only_limit = || {
+        let mut blocks =
+            Bounds { start: address, limit: end, mode: zone.mode }.walk(memory).flatten();
+        let is_trailer = |block: Block| block.is_free() && block.size == zone.mode.min_block();
+        evidence.has_first_block
+            && blocks.any(|block| is_trailer(block) && (end == NO_END || end - block.end() < 32))
+    };
+    ((fits && evidence.strength() + u8::from(has_sane_fields) >= 2) || lacks_only_limit())
+        .then_some(zone)
 }

@@ -149,7 +149,8 @@ impl ImageArgs {
                 Some(Err(Error::Bus(_)) | Ok(_)) => zone.is_recognisable(&image.memory),
                 _ => false,
             };
-            if is_cut {
+            // If all of RAM is here, a zone that passes its end has a bad `bkLim`.
+            if is_cut && (ram_size == 0 || end < ram_size + 16) {
                 let start = zone.start;
                 return Err(self.failure(format!(
                     "the dump is truncated: it ends at {end:x}, before the zone at {start:x} does"

@@ -171,6 +171,7 @@ fn zones_blocks_and_where_describe_a_dump_in_either_mode() {
 #[test]
 fn check_tells_sound_from_damaged_from_unreadable() {
     let (mut mac, handle) = mac(Mode::Bits24);
+    let inner = mac.zone();
     mac.ok(words::SET_ZONE, 0, 0xb000);
     let sound = mac.bus.ram.clone();
     let below = mac
@@ -198,14 +199,21 @@ fn check_tells_sound_from_damaged_from_unreadable() {
         maczone(&["check", "-"], junk).expect_saying(2, &["not a RAM dump"]);
     }
 
+    let mut ram = sound.clone();
+    ram.write_u32(inner, 0).unwrap();
+    maczone(&["check", "-"], &ram).expect_saying(1, &[&format!("zone at {inner:#x} is damaged")]);
+
     mac.bus.write_u8(mac.header(handle), 0xc0).unwrap();
     let fault = &json(&["check", "-"], &mac.bus.ram, 1)["zones"][2]["faults"][0];
     assert_eq!(
         [&fault["address"], &fault["lastSoundBlock"]],
         [mac.header(handle), below.address()]
     );
-    // A named zone with nothing left of it, and an unnamed one with a broken block.
-    for (address, len) in [(0xb000, 200), (0x3000, 4), (0x7000 + 52 + 136, 4)] {
+    // A named zone with nothing left of it, a bkLim past the end of RAM, and an unnamed zone
+    // with each part broken.
+    for (address, len) in
+        [(0xb000, 200), (0x3000, 4), (0x3001, 1), (0x7000, 4), (0x7034, 8), (0x7000 + 52 + 136, 4)]
+    {
         let mut ram = sound.clone();
         ram.fill_bytes(address, len, 0xfe).unwrap();
         maczone(&["check", "-"], &ram)
