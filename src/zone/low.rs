@@ -77,7 +77,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
             resumed!(self, Frame::Clear { at, aside, handle } => (at, aside, handle));
         let mut at = interrupted.map_or(at, |(at, ..)| at);
         // Each turn lengthens the hole or purges a block, unless damage undoes what it did.
-        let mut turns = 0..;
+        let (mut turns, mut since_skip) = (0.., 0_u32);
         while turns.next() <= Some(2 * self.zone.bounds.most_blocks()) {
             let was_away = interrupted.is_some();
             let (aside, handle) = match interrupted.take() {
@@ -92,7 +92,16 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
                         Some(next) if self.role(next)? != Role::Fixed => next,
                         _ => return Ok(None),
                     };
-                    (free.map(|free| self.set_aside(free)).transpose()?, self.handle_of(next))
+                    let mut aside = free.map(|free| self.set_aside(free)).transpose()?;
+                    // Looking costs a walk, so it is done ever more seldom while it is in vain.
+                    since_skip += 1;
+                    if let Some(short) =
+                        aside.filter(|_| since_skip > 2 && since_skip.is_power_of_two())
+                        && let Some(longer) = self.skip_laps(short, n)?
+                    {
+                        (aside, since_skip) = (Some(longer), 0);
+                    }
+                    (aside, self.handle_of(next))
                 }
             };
             let evicted = self.evict(handle, at..at.saturating_add(n));
@@ -168,18 +177,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         Ok(true)
     }
 
-    /// Brings the contents of evicted blocks to their headers, before anything else can see them.
-    pub(super) fn copy_contents_home(&mut self) -> Result<()> {
-        while let Some(Reverse((header, contents))) = self.zone.uncopied.pop() {
-            let copied = self.block(header).and_then(|block| {
-                self.copy_contents(contents, block, block.logical_size(self.mode()))
-            });
-            copied.inspect_err(|_| self.zone.uncopied.clear())?;
-        }
-        Ok(())
-    }
-
-    fn copy_contents(&mut self, from: u32, block: Block, len: u32) -> Result<()> {
+    pub(super) fn copy_contents(&mut self, from: u32, block: Block, len: u32) -> Result<()> {
         self.memory.copy_bytes(from, block.data(self.mode()), len)?;
         self.report_move(block, from, len);
         Ok(())

@@ -21,6 +21,7 @@ mod quick;
 mod resize;
 pub(crate) mod resolve;
 mod search;
+mod shuffle;
 mod space;
 mod suspend;
 

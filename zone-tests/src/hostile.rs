@@ -11,6 +11,9 @@ const MEM_ERR: std::ops::Range<usize> = 0x220..0x222;
 /// Zones stay between these, where the guest does not aim its copies or new zones elsewhere.
 const HEAPS: std::ops::Range<u32> = 0x3000..0xf000;
 
+/// Where the Mac's outermost zones start.
+const ZONES: [u32; 3] = [0x3000, 0x3400, 0x3800];
+
 /// Calls that must write only in zones and globals.
 const CONFINED: [u16; 36] = [
     words::NEW_HANDLE,
@@ -203,6 +206,16 @@ impl Guest<'_> {
     }
 
     fn check_writes(&mut self) {
+        let mut zones = self
+            .bus
+            .writes
+            .iter()
+            .filter_map(|run| ZONES.iter().rposition(|&zone| zone <= run.start));
+        let first = zones.next();
+        assert!(
+            !self.is_clean || zones.all(|zone| Some(zone) == first),
+            "one step wrote to two zones"
+        );
         for run in self.bus.writes.drain(..).filter(|_| self.is_confined) {
             let is_global = [0x114, 0x220, 0x328]
                 .iter()

@@ -1,10 +1,10 @@
 //! The index: stale, rebuilt, and saving work.
 
 use maczone::trap::words;
-use maczone::{Event, Mode, Observed, Options, Policy};
+use maczone::{Debugging, Event, Mode, Observed, Options, Policy};
 use zone_tests::rig::every_option;
 
-use crate::mac::Mac;
+use crate::mac::{MODES, Mac};
 
 #[test]
 fn edits_that_cancel_out_do_not_lead_to_a_block_inside_another() {
@@ -69,5 +69,22 @@ fn a_block_that_the_rom_shuffles_upwards_is_copied_once() {
         mac.manager.new_ptr(memory, 5000).unwrap();
         assert_eq!(copies, 2);
         assert_eq!(handles.map(|handle| mac.contents(handle)), [b"first", b"other"]);
+    }
+}
+
+#[test]
+fn skipping_laps_of_the_shuffle_ends_where_taking_them_does() {
+    for mode in MODES {
+        // With `FILL` on, each lap is really taken.
+        let [skipped, taken] = [Debugging::empty(), Debugging::FILL].map(|debugging| {
+            let mut mac = Mac::new(mode).debugging(debugging);
+            let handles = [1, 30, 9].map(|size| mac.handle(size));
+            mac.ok(words::H_PURGE, 0, handles[1]);
+            mac.bus.fuse.set(Some(u32::MAX));
+            mac.ptr(100_001);
+            (u32::MAX - mac.bus.fuse.take().unwrap(), mac.blocks())
+        });
+        assert_eq!(skipped.1, taken.1);
+        assert!(skipped.0 < 50_000 && taken.0 > 1_000_000, "{} and {}", skipped.0, taken.0);
     }
 }
