@@ -104,7 +104,10 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
                     (aside, self.handle_of(next))
                 }
             };
-            let evicted = self.evict(handle, at..at.saturating_add(n));
+            // Contents may wait only where the hole is about to cover them, and a callback may have
+            // moved the block elsewhere.
+            let may_wait = if was_away { 0..0 } else { at..at.saturating_add(n) };
+            let evicted = self.evict(handle, may_wait);
             if let Err(Stop::Callback) = evicted {
                 return self.saving(Err(Stop::Callback), || Frame::Clear { at, aside, handle });
             }
@@ -142,8 +145,9 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         self.vacate(aside, 0)
     }
 
-    /// Moves a handle's block to wherever there is room. False if there is none.
-    fn evict(&mut self, handle: u32, clearing: std::ops::Range<u32>) -> Step<bool> {
+    /// Moves a handle's block to wherever there is room. False if there is none. If it lands in
+    /// `may_wait`, its contents are not copied yet.
+    fn evict(&mut self, handle: u32, may_wait: std::ops::Range<u32>) -> Step<bool> {
         let n = match resumed!(self, Frame::Evict { n } => n) {
             Some(n) => n,
             None => self.physical(self.block_of(handle)?.logical_size(self.mode())),
@@ -168,7 +172,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
         let block = self.take(free, n, live.block, len)?;
         // A block that lands in the way will be moved again. Its contents can wait where they
         // are, in space that this call has set aside and nothing writes.
-        if clearing.contains(&block.at) && !self.zone.fill {
+        if may_wait.contains(&block.at) && !self.zone.fill {
             self.zone.uncopied.push(Reverse((block.at, contents)));
         } else {
             self.copy_contents(contents, block, len)?;

@@ -22,6 +22,12 @@ fn apply(model: &mut Model, server: &mut impl TrapServer, ram: &mut Vec<u8>, ope
     }
 }
 
+/// Two edits with no call between them can cancel out in `zcbFree`. The heap stays sound, but
+/// placement may then differ from that of a walk.
+fn let_the_index_catch_up(mac: &mut MemoryManager, ram: &mut Vec<u8>) {
+    mac.purge_space(ram).unwrap();
+}
+
 /// Calls, with callbacks that may misbehave, keep every promise that the shadow model tests.
 pub fn calls_match_the_model(data: &[u8]) {
     let Some((&choice, data)) = data.split_first() else { return };
@@ -45,8 +51,7 @@ pub fn index_and_walk_agree(data: &[u8]) {
     for (number, operation) in operations(data).enumerate() {
         for (mac, ram, model) in [&mut indexed, &mut walking] {
             apply(model, mac, ram, operation);
-            // Two edits can cancel out in `zcbFree`. The heap stays sound, but placement may differ.
-            mac.purge_space(ram).unwrap();
+            let_the_index_catch_up(mac, ram);
         }
         if indexed.1 != walking.1 {
             let at = indexed.1.iter().zip(&walking.1).position(|(a, b)| a != b);
@@ -74,10 +79,14 @@ pub fn recordings_replay(data: &[u8]) {
     let is_fast = choice & 4 != 0;
     let mut operations = operations(data);
     for operation in operations.by_ref().take(if is_fast { 0 } else { usize::from(skipped % 64) }) {
+        let_the_index_catch_up(&mut mac, &mut ram);
         apply(&mut model, &mut mac, &mut ram, operation);
     }
     let mut recorder = Recorder::new(mac, RAM, Vec::new());
-    operations.for_each(|operation| apply(&mut model, &mut recorder, &mut ram, operation));
+    for operation in operations {
+        let_the_index_catch_up(recorder.manager(), &mut ram);
+        apply(&mut model, &mut recorder, &mut ram, operation);
+    }
     assert_replays(&recorder.finish().1.unwrap());
 }
 
