@@ -15,7 +15,34 @@ pub(super) struct Tracing<'a, M: ?Sized> {
     replay: RefCell<&'a mut ScriptMemory>,
     /// The ranges that this step has written, whose bytes the guest does not have yet: start to end.
     written: BTreeMap<u32, u64>,
+    changes: Vec<Change>,
     statements: RefCell<Vec<String>>,
+}
+
+/// A write of this step's, and the bytes that it replaced.
+struct Change {
+    address: u32,
+    replaced: Vec<u8>,
+    write: Write,
+}
+
+enum Write {
+    Bytes(Vec<u8>),
+    Copy { from: u32 },
+    Fill(u8),
+    Rotate { low: u32 },
+}
+
+impl Change {
+    fn apply(&self, memory: &mut ScriptMemory) -> Result<(), BusError> {
+        let (address, len) = (self.address, self.replaced.len() as u32);
+        match self.write {
+            Write::Bytes(ref bytes) => memory.write_bytes(address, bytes),
+            Write::Copy { from } => memory.copy_bytes(from, address, len),
+            Write::Fill(value) => memory.fill_bytes(address, len, value),
+            Write::Rotate { low } => memory.rotate_bytes(address, low, len - low),
+        }
+    }
 }
 
 impl<'a, M: Memory + ?Sized> Tracing<'a, M> {
@@ -24,13 +51,23 @@ impl<'a, M: Memory + ?Sized> Tracing<'a, M> {
             guest,
             replay: RefCell::new(replay),
             written: BTreeMap::new(),
+            changes: Vec::new(),
             statements: RefCell::default(),
         }
     }
 
     /// The statements that must come before the step.
     pub fn into_statements(self) -> Vec<String> {
-        self.statements.into_inner()
+        let (statements, replay) = (self.statements.into_inner(), self.replay.into_inner());
+        // A byte may have been copied before it was read and poked. A real replay pokes first, so
+        // the writes are made again in that order. Each has succeeded once.
+        if !statements.is_empty() {
+            for change in self.changes.iter().rev() {
+                replay.write_bytes(change.address, &change.replaced).ok();
+            }
+            self.changes.iter().try_for_each(|change| change.apply(replay)).ok();
+        }
+        statements
     }
 
     /// Maps the pages of a range that the guest has outside RAM.
@@ -55,8 +92,14 @@ impl<'a, M: Memory + ?Sized> Tracing<'a, M> {
         self.written.range(..=address).next_back().is_some_and(|(_, &end)| end > address.into())
     }
 
-    fn writing(&mut self, address: u32, len: u32) -> Result<&mut ScriptMemory, BusError> {
+    fn write(&mut self, address: u32, len: u32, write: Write) -> Result<(), BusError> {
         self.map(address, len)?;
+        let (replay, mut replaced) = (self.replay.get_mut(), vec![0; len as usize]);
+        replay.read_bytes(address, &mut replaced)?;
+        let change = Change { address, replaced, write };
+        change.apply(replay)?;
+        self.changes.push(change);
+
         let (mut start, mut end) = (address, u64::from(address) + u64::from(len));
         while let Some((&other, &other_end)) =
             self.written.range(..=end.min(u32::MAX.into()) as u32).next_back()
@@ -66,7 +109,7 @@ impl<'a, M: Memory + ?Sized> Tracing<'a, M> {
             (start, end) = (start.min(other), end.max(other_end));
         }
         self.written.insert(start, end);
-        Ok(self.replay.get_mut())
+        Ok(())
     }
 }
 
@@ -116,20 +159,20 @@ impl<M: Memory + ?Sized> Memory for Tracing<'_, M> {
     }
 
     fn write_bytes(&mut self, address: u32, bytes: &[u8]) -> Result<(), BusError> {
-        self.writing(address, bytes.len() as u32)?.write_bytes(address, bytes)
+        self.write(address, bytes.len() as u32, Write::Bytes(bytes.into()))
     }
 
     // Contents that are only carried about decide nothing, so they stay out of the script.
     fn copy_bytes(&mut self, from: u32, to: u32, len: u32) -> Result<(), BusError> {
         self.map(from, len)?;
-        self.writing(to, len)?.copy_bytes(from, to, len)
+        self.write(to, len, Write::Copy { from })
     }
 
     fn fill_bytes(&mut self, address: u32, len: u32, value: u8) -> Result<(), BusError> {
-        self.writing(address, len)?.fill_bytes(address, len, value)
+        self.write(address, len, Write::Fill(value))
     }
 
     fn rotate_bytes(&mut self, address: u32, low: u32, high: u32) -> Result<(), BusError> {
-        self.writing(address, low.saturating_add(high))?.rotate_bytes(address, low, high)
+        self.write(address, low.saturating_add(high), Write::Rotate { low })
     }
 }
