@@ -4,7 +4,7 @@
 use maczone::inspect::{find_zones, find_zones_from, locate};
 use maczone::script::{Player, Recorder, Script};
 use maczone::testing::{Model, Operation, operations};
-use maczone::trap::TrapServer;
+use maczone::trap::{Outcome, Registers, TrapServer, words};
 use maczone::{MemoryManager, Ptr, Ram};
 
 use crate::rig::{RAM, small_mac};
@@ -24,8 +24,8 @@ fn apply(model: &mut Model, server: &mut impl TrapServer, ram: &mut Vec<u8>, ope
 
 /// Two edits with no call between them can cancel out in `zcbFree`. The heap stays sound, but
 /// placement may then differ from that of a walk.
-fn let_the_index_catch_up(mac: &mut MemoryManager, ram: &mut Vec<u8>) {
-    mac.purge_space(ram).unwrap();
+fn let_the_index_catch_up(server: &mut impl TrapServer, ram: &mut Vec<u8>) {
+    assert_eq!(server.trap(ram, words::PURGE_SPACE, &mut Registers::default()), Outcome::Done);
 }
 
 /// Calls, with callbacks that may misbehave, keep every promise that the shadow model tests.
@@ -84,7 +84,7 @@ pub fn recordings_replay(data: &[u8]) {
     }
     let mut recorder = Recorder::new(mac, RAM, Vec::new());
     for operation in operations {
-        let_the_index_catch_up(recorder.manager(), &mut ram);
+        let_the_index_catch_up(&mut recorder, &mut ram);
         apply(&mut model, &mut recorder, &mut ram, operation);
     }
     assert_replays(&recorder.finish().1.unwrap());
