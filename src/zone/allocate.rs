@@ -93,12 +93,7 @@ impl<M: Memory + ?Sized> Heap<'_, M> {
     /// Makes a block like `like` that holds `size` bytes.
     #[inline]
     pub(super) fn new_block(&mut self, like: Block, size: u32) -> Step<Block> {
-        let n = self.physical(size);
-        let quick = if self.is_fast() && !self.is_resuming() { self.binned_fit(n)? } else { None };
-        let free = match quick {
-            Some(free) => free,
-            None => self.allocate(n)?.ok_or(Error::MemFull(size))?,
-        };
+        let free = self.allocate(self.physical(size))?.ok_or(Error::MemFull(size))?;
         Ok(self.take_new(free, like, size)?)
     }
 

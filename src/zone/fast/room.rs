@@ -7,8 +7,7 @@ use crate::zone::heap::{Heap, Role};
 use crate::zone::suspend::Step;
 
 impl<M: Memory + ?Sized> Heap<'_, M> {
-    #[inline(always)]
-    pub(in crate::zone) fn binned_fit(&mut self, n: u32) -> Result<Option<Block>> {
+    fn binned_fit(&mut self, n: u32) -> Result<Option<Block>> {
         while let Some((at, class)) = self.zone.bins.peek(n) {
             self.zone.bins.take(class);
             if self.zone.bounds.holds(at) {

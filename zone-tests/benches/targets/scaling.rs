@@ -4,7 +4,7 @@ use maczone::{Policy, Zone};
 use zone_tests::rig::Random;
 
 use crate::churn::{Churning, Handles, Rlsf, Talc, Workload, arena, zone};
-use crate::measure::{ROUNDS, medians, ns, row, time};
+use crate::measure::{medians, ns, row, time};
 
 const COUNTS: [usize; 2] = [10_000, 100_000];
 /// Calls in a timed batch. Undoing them is not timed.
@@ -51,7 +51,7 @@ fn peers_slowdown(workloads: &[Workload; 2]) -> f64 {
         let (mut talc_arena, mut rlsf_arena) = (arena(workload), arena(workload));
         let mut talc = Churning::warmed_up(Talc::new(&mut talc_arena), workload);
         let mut rlsf = Churning::warmed_up(Rlsf::new(&mut rlsf_arena), workload);
-        let steps = |round: usize| &workload.rounds[round % ROUNDS + 1][..];
+        let steps = |round: usize| &workload.rounds[round + 1][..];
         let [talc, rlsf] =
             medians([&mut |round| talc.churn(steps(round)), &mut |round| rlsf.churn(steps(round))]);
         talc.min(rlsf)
