@@ -1,9 +1,10 @@
 //! Why a call failed, and what is wrong with a heap.
 
 use crate::memory::{BusError, Handle, Ptr};
+use crate::options::RomFamily;
 
 /// The result of a Memory Manager call.
-pub type Result<T, E = Error> = std::result::Result<T, E>;
+pub type Result<T, E = Error> = core::result::Result<T, E>;
 
 /// Why a call failed. [`Error::os_err`] gives the code that a guest sees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -33,11 +34,29 @@ pub enum Error {
     /// `memROZErr`: the handle's zone is read-only, or its block is in ROM.
     #[error("handle {0:#x} is read-only (memROZErr)")]
     ReadOnly(Handle),
+    /// `memROZErr`: the pointer's zone is read-only.
+    #[error("the block at {0:#x} is in a read-only zone (memROZErr)")]
+    ReadOnlyPtr(Ptr),
+    /// `memAZErr`: the older ROMs' answer to a relocatable block in a call on a pointer.
+    #[error("{0:#x} is a relocatable block (memAZErr)")]
+    Relocatable(Ptr),
+    /// `paramErr`: the options ask for 32-bit mode from a ROM that never had it.
+    #[error("the `{0}` ROMs have no 32-bit mode; use 24-bit mode, or `iifx` or `quadra`")]
+    No32BitMode(RomFamily),
+    /// `memFullErr`: the host cannot give this many bytes.
+    #[error("the host has no memory for {0:#x} bytes")]
+    HostMemory(u32),
+    /// `paramErr`: a block can be given only to a handle of its own zone.
+    #[error("handle {0:#x} is in another zone than the block for it (paramErr)")]
+    OtherZone(Handle),
+    /// `paramErr`: no application is running in a partition at this address.
+    #[error("no application is running in a partition at {0:#x} (paramErr)")]
+    NoPartition(Ptr),
     /// `paramErr`: a zone cannot start at this address with the size and options given.
     #[error("a zone at {0:#x} would be odd, too small, too large or outside memory (paramErr)")]
     BadZoneBounds(Ptr),
-    /// `paramErr`: a selector that the trap does not have.
-    #[error("unknown selector {0:#x} (paramErr)")]
+    /// `hwParamErr`: a selector that the trap does not have.
+    #[error("unknown selector {0:#x} (hwParamErr)")]
     BadSelector(u32),
     /// `memAZErr`: a callback disposed of the zone, or initialised it again, under the call.
     #[error("the zone at {0:#x} went away during a callback (memAZErr)")]
@@ -58,14 +77,19 @@ impl Error {
     #[doc(alias = "OSErr")]
     pub const fn os_err(self) -> i16 {
         match self {
-            Self::BadZoneBounds(_) | Self::BadSelector(_) => -50,
-            Self::ReadOnly(_) => -99,
-            Self::MemFull(_) | Self::CallbackLimit(_) => -108,
+            Self::BadZoneBounds(_)
+            | Self::No32BitMode(_)
+            | Self::OtherZone(_)
+            | Self::NoPartition(_) => -50,
+            Self::BadSelector(_) => -502,
+            Self::ReadOnly(_) | Self::ReadOnlyPtr(_) => -99,
+            Self::MemFull(_) | Self::HostMemory(_) | Self::CallbackLimit(_) => -108,
             Self::NilHandle(_) => -109,
             Self::Bus(_) => -110,
             Self::BadHandle(_) | Self::BadPtr(_) => -111,
             Self::PurgeLocked(_) => -112,
             Self::ZoneGone(_)
+            | Self::Relocatable(_)
             | Self::Damaged(FaultKind::ZoneHeader | FaultKind::ZoneLimit | FaultKind::Trailer, _) => {
                 -113
             }
@@ -74,17 +98,34 @@ impl Error {
         }
     }
 
+    /// The result code as a trap leaves it in D0.
+    pub(crate) const fn in_d0(self) -> u32 {
+        (self.os_err() as i32).cast_unsigned()
+    }
+
+    /// Whether the fault is the heap's or the bus's, and not one that a ROM has a code for.
+    pub(crate) const fn is_damage(self) -> bool {
+        matches!(self, Self::Damaged(..) | Self::Bus(_) | Self::ZoneGone(_))
+    }
+
     /// The guest address involved, if there is one.
     pub const fn address(self) -> Option<Ptr> {
         match self {
-            Self::MemFull(_) | Self::BadSelector(_) => None,
+            Self::MemFull(_)
+            | Self::BadSelector(_)
+            | Self::No32BitMode(_)
+            | Self::HostMemory(_) => None,
             Self::NilHandle(handle)
             | Self::BadHandle(handle)
             | Self::PurgeLocked(handle)
             | Self::MoveLocked(handle)
             | Self::ReadOnly(handle)
+            | Self::OtherZone(handle)
             | Self::CallbackLimit(handle) => Some(Ptr::new(handle.address())),
             Self::BadPtr(ptr)
+            | Self::ReadOnlyPtr(ptr)
+            | Self::Relocatable(ptr)
+            | Self::NoPartition(ptr)
             | Self::NotRelocatable(ptr)
             | Self::BadZoneBounds(ptr)
             | Self::ZoneGone(ptr)
@@ -92,6 +133,20 @@ impl Error {
             Self::Bus(error) => Some(Ptr::new(error.address())),
         }
     }
+}
+
+pub(crate) fn bad_handle(handle: u32) -> Error {
+    Error::BadHandle(Handle::new(handle))
+}
+
+pub(crate) fn nil_handle(handle: u32) -> Error {
+    Error::NilHandle(Handle::new(handle))
+}
+
+/// Refuses a size that is negative as a Mac reads it.
+#[inline]
+pub(crate) fn check_size(size: u32) -> Result<u32> {
+    if size.cast_signed() < 0 { Err(Error::MemFull(size)) } else { Ok(size) }
 }
 
 impl From<BusError> for Error {

@@ -6,6 +6,7 @@
 //! | Use one heap, with no Mac around it | [`Zone`] |
 //! | Port C or Pascal | [`toolbox`] |
 //! | Serve an emulator's traps | [`trap`], [`MemoryManager`] and [`Memory`] |
+//! | Allocate for a Toolbox of your own | [`Call`], [`MemoryManager::find_address`] and [`Launch`] |
 //! | Look inside a heap | [`inspect`] and [`Debugging`] |
 //!
 //! | Feature | Adds |
@@ -14,13 +15,21 @@
 //! | `script` | The module `script`: playing and recording call scripts |
 //! | `m68k` | An adapter for the `m68k` crate, in [`trap`] |
 //! | `testing` | The module `testing`: random calls and a shadow model |
+//!
+//! Only `script` needs `std`; the rest needs `alloc`.
+
+#![cfg_attr(not(feature = "script"), no_std)]
+
+extern crate alloc;
 
 mod error;
+mod heap;
 pub mod inspect;
 mod layout;
 mod manager;
 mod memory;
 mod options;
+mod policy;
 #[cfg(feature = "script")]
 pub mod script;
 #[cfg(feature = "testing")]
@@ -30,11 +39,17 @@ pub mod trap;
 mod zone;
 
 pub use error::{Error, FaultKind, Result};
+pub use heap::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS, MaxMem, PurgeSpace};
 pub use layout::{BlockKind, HandleState, Mode};
-pub use manager::{Debugging, MacBuilder, MemoryManager};
-pub use memory::{Buffer, BusError, Event, FlatMemory, Handle, Memory, Observed, Ptr, Ram};
-pub use options::{Options, Policy, Rounding};
-pub use zone::{GrowRequest, MAX_CALLBACK_DEPTH, MAX_CALLBACKS, MaxMem, PurgeSpace, Zone};
+pub use manager::{
+    Call, Debugging, Invocation, Launch, MacBuilder, MemoryManager, Partition, Place, Reply,
+    ZoneChoice,
+};
+pub use memory::{
+    Buffer, BusError, Event, FlatMemory, Handle, Lent, Memory, MutMemory, Observed, Ptr, Ram,
+};
+pub use options::{Options, Policy, RomFamily, Rounding};
+pub use zone::{GrowRequest, Zone};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

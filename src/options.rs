@@ -1,6 +1,63 @@
 //! Choices that hold for the life of a zone or a manager.
 
-use crate::layout::Mode;
+use core::fmt;
+
+use crate::error::{Error, Result};
+use crate::layout::{Globals, Mode};
+use crate::memory::Ptr;
+
+/// Whose ROM to answer as. `docs/macs.md` says how they differ.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum RomFamily {
+    /// The Macintosh 128K and 512K.
+    Mac64K,
+    /// The Plus and 512Ke.
+    Plus,
+    /// The SE, SE FDHD and Classic.
+    Se,
+    /// The II and IIx.
+    Ii,
+    /// The IIfx.
+    #[default]
+    IIfx,
+    /// The Quadra 650.
+    Quadra,
+}
+
+impl RomFamily {
+    /// Every family, oldest first.
+    pub const ALL: &[Self] =
+        &[Self::Mac64K, Self::Plus, Self::Se, Self::Ii, Self::IIfx, Self::Quadra];
+
+    /// The name that scripts and the command use.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Mac64K => "64k",
+            Self::Plus => "plus",
+            Self::Se => "se",
+            Self::Ii => "ii",
+            Self::IIfx => "iifx",
+            Self::Quadra => "quadra",
+        }
+    }
+
+    /// The family of that [name](Self::name), in any letter case.
+    pub fn from_name(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|family| family.name().eq_ignore_ascii_case(name))
+    }
+
+    /// Whether these Macs can start in 32-bit mode.
+    pub const fn has_32_bit_mode(self) -> bool {
+        matches!(self, Self::IIfx | Self::Quadra)
+    }
+}
+
+impl fmt::Display for RomFamily {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
 
 /// What block sizes are rounded up to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -11,13 +68,16 @@ pub enum Rounding {
     /// As on a 68020 or 68030.
     #[default]
     Four = 4,
+    /// As on a 68040, with contents on multiples of 16. A 24-bit zone's headers have no room for
+    /// that much padding, so it rounds to 4.
+    Sixteen = 16,
 }
 
 /// Where blocks go and which are purged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Policy {
-    /// The addresses, results and callbacks of the Macintosh IIfx ROM.
+    /// The addresses, results and callbacks of a real ROM: the [`RomFamily`] chosen.
     #[default]
     Rom,
     /// Merges at once, moves as little as it can and purges the least recently used block first.
@@ -27,44 +87,57 @@ pub enum Policy {
 /// Options for a [`Zone`](crate::Zone) or a [`MemoryManager`](crate::MemoryManager).
 ///
 /// ```
-/// use maczone::{Mode, Options, Rounding};
+/// use maczone::{Options, RomFamily};
 ///
-/// let mac_plus = Options::new().mode(Mode::Bits24).rounding(Rounding::Two);
+/// let mac_plus = Options::new().rom(RomFamily::Plus);
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Options {
-    pub(crate) mode: Mode,
-    pub(crate) rounding: Rounding,
+    /// `None` for the ROM's own, as is `rounding`.
+    mode: Option<Mode>,
+    pub(crate) rom: RomFamily,
+    pub(crate) rounding: Option<Rounding>,
     pub(crate) policy: Policy,
     pub(crate) indexed: bool,
     pub(crate) more_masters: u16,
     pub(crate) stack_cushion: u32,
+    pub(crate) globals_base: u32,
+    pub(crate) declines_foreign: bool,
 }
 
 impl Options {
     const MIN_STACK_CUSHION: u32 = 64;
 
-    /// 32-bit mode, sizes rounded to 4, the ROM's policy, the index on.
+    /// A IIfx in 32-bit mode, with the ROM's policy and the index on.
     pub const fn new() -> Self {
         Self {
-            mode: Mode::Bits32,
-            rounding: Rounding::Four,
+            mode: None,
+            rom: RomFamily::IIfx,
+            rounding: None,
             policy: Policy::Rom,
             indexed: true,
             more_masters: 64,
             stack_cushion: 1024,
+            globals_base: 0,
+            declines_foreign: false,
         }
     }
 
-    /// The addressing mode.
+    /// The addressing mode. By default it is 32-bit if the ROM has that.
     pub const fn mode(self, mode: Mode) -> Self {
-        Self { mode, ..self }
+        Self { mode: Some(mode), ..self }
     }
 
-    /// What sizes round up to.
+    /// Whose ROM to answer as. Under [`Policy::Fast`] it sets the rounding, the result codes and
+    /// the rules of the stack.
+    pub const fn rom(self, rom: RomFamily) -> Self {
+        Self { rom, ..self }
+    }
+
+    /// What sizes and zone bounds round to, in place of the ROM's own rounding.
     pub const fn rounding(self, rounding: Rounding) -> Self {
-        Self { rounding, ..self }
+        Self { rounding: Some(rounding), ..self }
     }
 
     /// The placement policy.
@@ -86,6 +159,39 @@ impl Options {
     /// is 1024 bytes; anything under 64 counts as 64.
     pub fn stack_cushion(self, bytes: u32) -> Self {
         Self { stack_cushion: bytes.max(Self::MIN_STACK_CUSHION), ..self }
+    }
+
+    /// Keeps the low-memory globals in the 4 KB at `base`, for a host that has no low memory.
+    /// [`MacBuilder`](crate::MacBuilder) then lays out its whole Mac from there.
+    pub const fn globals_at(self, base: Ptr) -> Self {
+        Self { globals_base: base.address(), ..self }
+    }
+
+    /// Whether a trap on a handle or pointer that the manager did not make is
+    /// [`NotOurs`](crate::trap::Outcome::NotOurs), for a host that still makes some itself.
+    pub const fn decline_foreign(self, declines_foreign: bool) -> Self {
+        Self { declines_foreign, ..self }
+    }
+
+    /// Refuses a Mac that never was. Whatever makes or finds a zone asks this first.
+    pub const fn check(self) -> Result<()> {
+        match self.machine() {
+            Mode::Bits32 if !self.rom.has_32_bit_mode() => Err(Error::No32BitMode(self.rom)),
+            _ => Ok(()),
+        }
+    }
+
+    /// The addressing mode in force.
+    pub(crate) const fn machine(self) -> Mode {
+        match self.mode {
+            Some(mode) => mode,
+            None if self.rom.has_32_bit_mode() => Mode::Bits32,
+            None => Mode::Bits24,
+        }
+    }
+
+    pub(crate) const fn globals(self) -> Globals {
+        Globals { base: self.globals_base, mode: self.machine() }
     }
 }
 

@@ -1,71 +1,9 @@
 //! Listing a zone's blocks.
 
-use super::{Damage, Totals, ZoneInfo, check};
+use super::{BlockInfo, Damage, Totals, ZoneInfo};
 use crate::error::Result;
-use crate::layout::{Block, BlockKind, Bounds, HandleState};
-use crate::memory::{Handle, Memory, Ptr};
-
-/// One block of a zone.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub struct BlockInfo {
-    /// The address of its header.
-    pub header: Ptr,
-    /// The address of its contents.
-    pub data: Ptr,
-    /// Its type.
-    pub kind: BlockKind,
-    /// Its size with the header and any padding.
-    pub physical_size: u32,
-    /// The size of its contents.
-    pub logical_size: u32,
-    /// The handle of a relocatable block.
-    pub handle: Option<Handle>,
-    /// That handle's flags; otherwise none.
-    pub state: HandleState,
-}
-
-impl BlockInfo {
-    fn new<M: Memory + ?Sized>(memory: &M, bounds: Bounds, block: Block) -> Self {
-        let mode = bounds.mode;
-        let handle = block.is_relocatable().then(|| bounds.handle_of(block));
-        // A block with a broken master pointer is still listed; `check` says what is wrong.
-        let state = handle.map(|handle| block.state(mode, memory.read_u32(handle).unwrap_or(0)));
-        Self {
-            header: Ptr::new(block.at),
-            data: Ptr::new(block.data(mode)),
-            kind: block.kind().unwrap_or(BlockKind::Free),
-            physical_size: block.size,
-            logical_size: if block.is_free() {
-                block.size - mode.header_size()
-            } else {
-                block.logical_size(mode)
-            },
-            handle: handle.map(Handle::new),
-            state: state.unwrap_or_default(),
-        }
-    }
-
-    /// The address after the block.
-    pub fn end(&self) -> Ptr {
-        Ptr::new(self.header.address().wrapping_add(self.physical_size))
-    }
-
-    /// Whether compaction has to go round it: it is nonrelocatable or locked.
-    pub fn is_fixed(&self) -> bool {
-        self.kind == BlockKind::Nonrelocatable || self.state.is_locked()
-    }
-}
-
-impl FromIterator<BlockInfo> for Totals {
-    fn from_iter<I: IntoIterator<Item = BlockInfo>>(blocks: I) -> Self {
-        let mut totals = Self::default();
-        for block in blocks {
-            totals.add(Block::new(0, block.physical_size, block.kind, 0), block.state);
-        }
-        totals
-    }
-}
+use crate::heap::check_on;
+use crate::memory::Memory;
 
 impl ZoneInfo {
     /// The zone's blocks in address order, without the trailer. Damage that stops the walk is the
@@ -75,7 +13,7 @@ impl ZoneInfo {
         &self,
         memory: &M,
     ) -> impl Iterator<Item = Result<BlockInfo>> {
-        let bounds = Bounds::read_limit(memory, self.mode, self.start.address());
+        let bounds = self.bounds(memory);
         let blocks = bounds.into_iter().flat_map(move |bounds| {
             bounds
                 .walk(memory)
@@ -86,6 +24,6 @@ impl ZoneInfo {
 
     /// Tests every invariant of the zone.
     pub fn check<M: Memory + ?Sized>(&self, memory: &M) -> Result<Totals, Damage> {
-        check(memory, self.start, self.mode)
+        check_on(memory, self.start, self.mode, self.machine)
     }
 }

@@ -1,6 +1,7 @@
 //! Saying what an address is.
 
-use std::collections::HashSet;
+use alloc::collections::BTreeSet;
+use alloc::vec::Vec;
 
 use super::{BlockInfo, ZoneInfo};
 use crate::layout::{BlockKind, zone_header};
@@ -53,10 +54,10 @@ pub fn locate<M: Memory + ?Sized>(
     address: Ptr,
 ) -> Option<Location> {
     let inside = |zone: &&ZoneInfo| {
-        (zone.start..zone.end()).contains(&Ptr::new(zone.mode.strip(address.address())))
+        (zone.start..zone.end()).contains(&Ptr::new(zone.strip(address.address())))
     };
     let zone = *zones.iter().filter(inside).max_by_key(|zone| zone.start)?;
-    let address = zone.mode.strip(address.address());
+    let address = zone.strip(address.address());
     let found =
         |block, part, from: Ptr| Location { zone, block, part, offset: address - from.address() };
     let offset = address - zone.start.address();
@@ -100,14 +101,14 @@ fn master_pointer<M: Memory + ?Sized>(
     let part = match blocks.iter().find(|block| block.handle == Some(Handle::new(slot))) {
         Some(&block) => Part::MasterPointer(block),
         None if free.contains(&slot) => Part::FreeMasterPointer,
-        None => Part::OtherMasterPointer(Ptr::new(zone.mode.strip(memory.read_u32(slot).ok()?))),
+        None => Part::OtherMasterPointer(Ptr::new(zone.strip(memory.read_u32(slot).ok()?))),
     };
     Some((part, Ptr::new(slot)))
 }
 
-fn free_masters<M: Memory + ?Sized>(memory: &M, zone: ZoneInfo) -> HashSet<u32> {
-    let follow = |link| memory.read_u32(link).ok().map(|next| zone.mode.strip(next));
-    let mut free = HashSet::new();
+fn free_masters<M: Memory + ?Sized>(memory: &M, zone: ZoneInfo) -> BTreeSet<u32> {
+    let follow = |link| memory.read_u32(link).ok().map(|next| zone.strip(next));
+    let mut free = BTreeSet::new();
     let mut link = zone.start.address() + zone_header::H_FST_FREE;
     while let Some(next) = follow(link)
         && (zone.start.address()..zone.limit.address()).contains(&next)

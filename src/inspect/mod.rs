@@ -18,8 +18,7 @@ mod blocks;
 mod locate;
 mod zones;
 
-pub use blocks::BlockInfo;
 pub use locate::{Location, Part, locate};
 pub use zones::{LowMemory, ZoneInfo, find_zones, find_zones_from};
 
-pub use crate::zone::{Damage, Fault, Tally, Totals, check};
+pub use crate::heap::{BlockInfo, Damage, Fault, Tally, Totals, check};

@@ -1,9 +1,12 @@
 //! Finding the zones in a memory image.
 
-use std::collections::BTreeMap;
+use alloc::collections::BTreeMap;
+use alloc::vec;
+use alloc::vec::Vec;
 
+use crate::error::Result;
 use crate::layout::zone_header::{self, Fields};
-use crate::layout::{Block, BlockKind, Bounds, Mode, globals};
+use crate::layout::{Block, BlockKind, Bounds, Geometry, Mode, globals};
 use crate::memory::{Memory, Ptr};
 
 /// The end of the room for a zone that is in no block.
@@ -25,17 +28,17 @@ pub struct ZoneInfo {
     pub limit: Ptr,
     /// `zcbFree`.
     pub free_bytes: u32,
+    /// The mode of the machine: 24-bit if that of the outermost zone around it is.
+    pub(crate) machine: Mode,
 }
 
 impl ZoneInfo {
     /// The zone at `start`, taken on trust, with its addressing mode detected.
     pub fn at<M: Memory + ?Sized>(memory: &M, start: Ptr) -> Self {
         let address = start.address();
-        let heap_type =
-            address.checked_add(zone_header::HEAP_TYPE).and_then(|at| memory.read_u8(at).ok());
-        let claimed = zone_header::mode_of(heap_type.unwrap_or(0));
+        let claimed = zone_header::read_mode(memory, address).unwrap_or(Mode::Bits24);
         // Old systems keep something else in the heap type's byte, so the blocks have the last word.
-        let other = if claimed == Mode::Bits24 { Mode::Bits32 } else { Mode::Bits24 };
+        let other = claimed.other();
         let strength = |mode| Evidence::of(memory, mode, address).strength();
         let mode = match strength(other) {
             rival @ 1.. if rival > strength(claimed) => other,
@@ -51,7 +54,17 @@ impl ZoneInfo {
             mode,
             limit: Ptr::new(mode.strip(bk_lim)),
             free_bytes: zcb_free,
+            machine: mode,
         }
+    }
+
+    pub(super) fn bounds<M: Memory + ?Sized>(&self, memory: &M) -> Result<Bounds> {
+        Bounds::read_limit(memory, self.start.address(), self.mode, self.machine)
+    }
+
+    /// Removes the flag bits from an address that is used in this zone.
+    pub(super) fn strip(&self, address: u32) -> u32 {
+        self.mode.strip(self.machine.strip(address))
     }
 
     /// The address after its trailer.
@@ -77,7 +90,7 @@ struct Evidence {
 
 impl Evidence {
     fn of<M: Memory + ?Sized>(memory: &M, mode: Mode, start: u32) -> Self {
-        let bounds = Bounds::read_limit(memory, mode, start).ok();
+        let bounds = Bounds::read_limit(memory, start, mode, mode).ok();
         let first =
             start.checked_add(zone_header::SIZE).and_then(|at| Block::read(memory, mode, at).ok());
         let has_trailer = bounds.is_some_and(|bounds| bounds.check_trailer(memory).is_ok());
@@ -113,9 +126,14 @@ pub struct LowMemory {
 }
 
 impl LowMemory {
-    /// Reads the globals. `None` if the memory does not have them.
+    /// Reads the globals, as nil or 0 until start-up has set them. `None` if the memory does not have them.
     pub fn read<M: Memory + ?Sized>(memory: &M) -> Option<Self> {
-        let long = |global| memory.read_u32(global).ok();
+        let long = |global| {
+            memory
+                .read_u32(global)
+                .ok()
+                .map(|value| if value == globals::UNSET { 0 } else { value })
+        };
         // A 24-bit program may leave flags in the top byte.
         let zone = |global| {
             let address = long(global)?;
@@ -147,7 +165,12 @@ pub fn find_zones<M: Memory + ?Sized>(memory: &M) -> Vec<ZoneInfo> {
     let mut roots = vec![low.system_zone, low.application_zone, low.current_zone];
     if !low.system_zone.is_nil() {
         let after = ZoneInfo::at(memory, low.system_zone).end();
-        roots.extend(unnamed_zone(memory, after, NO_END).map(|zone| zone.start));
+        // A zone with aligned contents ends a little short of its limit.
+        let aligned = after.address().checked_next_multiple_of(Geometry::ALIGNED).map(Ptr::new);
+        let mut neighbours = [after].into_iter().chain(aligned);
+        roots.extend(
+            neighbours.find_map(|at| unnamed_zone(memory, at, NO_END)).map(|zone| zone.start),
+        );
     }
     roots.retain(|root| !root.is_nil());
     find_zones_from(memory, &roots)
@@ -172,9 +195,13 @@ pub fn find_zones_from<M: Memory + ?Sized>(memory: &M, roots: &[Ptr]) -> Vec<Zon
         let zone = ZoneInfo {
             parent: enclosing.last().map(|outer| outer.start),
             depth: enclosing.len(),
+            machine: enclosing
+                .first()
+                .filter(|outer| outer.mode == Mode::Bits24)
+                .map_or(zone.mode, |outer| outer.mode),
             ..zone
         };
-        if Bounds::read(memory, zone.mode, zone.start.address()).is_ok()
+        if zone.bounds(memory).and_then(|bounds| bounds.check_trailer(memory)).is_ok()
             || Evidence::of(memory, zone.mode, zone.start.address()).walks
         {
             enclosing.push(zone);
@@ -202,8 +229,7 @@ fn unnamed_zone<M: Memory + ?Sized>(memory: &M, start: Ptr, end: u32) -> Option<
         && fields.zcb_free < fields.bk_lim - address;
     // With `bkLim` gone, the blocks must lead to a trailer at the end of the block that holds them.
     let lacks_only_limit = || {
-        let mut blocks =
-            Bounds { start: address, limit: end, mode: zone.mode }.walk(memory).flatten();
+        let mut blocks = Bounds::new(address, end, zone.mode, zone.mode).walk(memory).flatten();
         let is_trailer = |block: Block| block.is_free() && block.size == zone.mode.min_block();
         evidence.has_first_block
             && blocks.any(|block| is_trailer(block) && (end == NO_END || end - block.end() < 32))

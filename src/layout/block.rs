@@ -31,13 +31,13 @@ bitflags::bitflags! {
 }
 
 impl HandleState {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_locked(self) -> bool {
         self.contains(Self::LOCKED)
     }
 
     /// Marked purgeable and not locked.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn allows_purge(self) -> bool {
         self.contains(Self::PURGEABLE) && !self.is_locked()
     }
@@ -60,17 +60,17 @@ const KIND_SHIFT: u32 = 30;
 const FLAGS_SHIFT: u32 = 16;
 
 impl Block {
-    #[inline(always)]
+    #[inline]
     pub fn new(at: u32, size: u32, kind: BlockKind, link: u32) -> Self {
         Self { at, size, link, tag: (kind as u32) << KIND_SHIFT }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn free(at: u32, size: u32) -> Self {
         Self::new(at, size, BlockKind::Free, 0)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn read<M: Memory + ?Sized>(memory: &M, mode: Mode, at: u32) -> Result<Self, BusError> {
         match mode {
             Mode::Bits24 => {
@@ -97,7 +97,7 @@ impl Block {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn write<M: Memory + ?Sized>(self, memory: &mut M, mode: Mode) -> Result<(), BusError> {
         match mode {
             Mode::Bits24 => {
@@ -117,8 +117,8 @@ impl Block {
         }
     }
 
-    /// `None` for the fourth value of the type bits, which has no meaning.
-    #[inline(always)]
+    /// `None` for the fourth value of the type bits, which no block in a zone has.
+    #[inline]
     pub fn kind(self) -> Option<BlockKind> {
         match self.tag >> KIND_SHIFT {
             0 => Some(BlockKind::Free),
@@ -128,55 +128,61 @@ impl Block {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn is_free(self) -> bool {
         self.tag >> KIND_SHIFT == BlockKind::Free as u32
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn is_nonrelocatable(self) -> bool {
         self.tag >> KIND_SHIFT == BlockKind::Nonrelocatable as u32
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn is_relocatable(self) -> bool {
         self.tag >> KIND_SHIFT == BlockKind::Relocatable as u32
     }
 
-    #[inline(always)]
+    /// Resources in ROM have headers of the fourth type.
+    #[inline]
+    pub fn is_in_rom(self) -> bool {
+        self.kind().is_none()
+    }
+
+    #[inline]
     pub fn end(self) -> u32 {
         self.at.wrapping_add(self.size)
     }
 
     /// The address of the contents.
-    #[inline(always)]
+    #[inline]
     pub fn data(self, mode: Mode) -> u32 {
         self.at.wrapping_add(mode.header_size())
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn correction(self) -> u32 {
         self.tag & 0xff
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn logical_size(self, mode: Mode) -> u32 {
         self.size.saturating_sub(mode.header_size() + self.correction())
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn with_logical_size(self, mode: Mode, len: u32) -> Self {
         let correction = self.size.wrapping_sub(mode.header_size()).wrapping_sub(len);
         Self { tag: (self.tag & !0xff) | (correction & 0xff), ..self }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn placed(self, at: u32, size: u32) -> Self {
         Self { at, size, ..self }
     }
 
     /// The flags of a relocatable block whose master pointer holds `master`.
-    #[inline(always)]
+    #[inline]
     pub fn state(self, mode: Mode, master: u32) -> HandleState {
         HandleState::from_bits_retain(match mode {
             Mode::Bits24 => master >> 24,
@@ -185,7 +191,7 @@ impl Block {
     }
 
     /// The address of the flag byte of a relocatable block.
-    #[inline(always)]
+    #[inline]
     pub fn state_address(self, mode: Mode, handle: u32) -> u32 {
         match mode {
             Mode::Bits24 => handle,
@@ -194,7 +200,7 @@ impl Block {
     }
 
     /// The value of this block's master pointer.
-    #[inline(always)]
+    #[inline]
     pub fn master(self, mode: Mode, state: HandleState) -> u32 {
         match mode {
             Mode::Bits24 => self.data(mode) | u32::from(state.bits()) << 24,

@@ -1,6 +1,7 @@
 //! A zone's extent, and the checks that keep every access inside it.
 
-use super::{Block, HandleState, Mode, zone_header};
+use super::zone_header::{self, ZoneFlags};
+use super::{Block, Format, Mode};
 use crate::error::{FaultKind, Result};
 use crate::memory::Memory;
 
@@ -10,30 +11,74 @@ pub(crate) struct Bounds {
     pub start: u32,
     /// `bkLim`.
     pub limit: u32,
+    /// The zone's format.
     pub mode: Mode,
+    /// The bits of an address: 24 unless both the zone and the machine have 32.
+    mask: u32,
+    /// The address of the first block.
+    first: u32,
+    /// How many even addresses from `first` on have a long below the trailer.
+    words: u32,
 }
 
 impl Bounds {
-    /// Reads `bkLim`, and checks that a zone could have it.
-    pub fn read_limit<M: Memory + ?Sized>(memory: &M, mode: Mode, start: u32) -> Result<Self> {
-        let highest = mode.address_limit() - mode.min_block();
+    /// Bounds that hold nothing, at an address that no zone has.
+    pub const NOWHERE: Self = Self::new(1, 0, Mode::Bits32, Mode::Bits32);
+
+    pub const fn new(start: u32, limit: u32, mode: Mode, machine: Mode) -> Self {
+        let first = start.wrapping_add(zone_header::SIZE);
+        let words = limit.saturating_sub(first).saturating_sub(2) / 2;
+        Self { start, limit, mode, mask: mode.strip(machine.strip(u32::MAX)), first, words }
+    }
+
+    pub fn with_limit(self, limit: u32) -> Self {
+        Self { mask: self.mask, ..Self::new(self.start, limit, self.mode, self.mode) }
+    }
+
+    /// The same bounds, with a format that the compiler knows.
+    #[inline]
+    pub fn in_format<F: Format>(self) -> Self {
+        let mask = if F::MODE == Mode::Bits24 { F::MODE.strip(u32::MAX) } else { self.mask };
+        Self { mode: F::MODE, mask, ..self }
+    }
+
+    /// Reads `bkLim`, and checks that a zone of format `mode` could have it.
+    pub fn read_limit<M: Memory + ?Sized>(
+        memory: &M,
+        start: u32,
+        mode: Mode,
+        machine: Mode,
+    ) -> Result<Self> {
+        let highest = mode.address_limit().min(machine.address_limit()) - mode.min_block();
         if !start.is_multiple_of(2) || start > highest - zone_header::SIZE {
             return Err(FaultKind::ZoneHeader.at(start));
         }
         let fields = zone_header::Fields::read(memory, start);
-        let limit = mode.strip(fields.map_err(|_| FaultKind::ZoneHeader.at(start))?.bk_lim);
-        let bounds = Self { start, limit, mode };
-        if !limit.is_multiple_of(2) || limit <= bounds.first() || limit > highest {
+        let limit = fields.map_err(|_| FaultKind::ZoneHeader.at(start))?.bk_lim;
+        let bounds = Self::new(start, mode.strip(machine.strip(limit)), mode, machine);
+        if !limit.is_multiple_of(2) || bounds.limit <= bounds.first || bounds.limit > highest {
             return Err(FaultKind::ZoneLimit.at(start));
         }
         Ok(bounds)
     }
 
-    /// Reads `bkLim`, and checks that there is a trailer at it.
-    pub fn read<M: Memory + ?Sized>(memory: &M, mode: Mode, start: u32) -> Result<Self> {
-        let bounds = Self::read_limit(memory, mode, start)?;
-        bounds.check_trailer(memory)?;
-        Ok(bounds)
+    /// The zone at `start`, in the format that its header names. A header that names the wrong
+    /// one is overruled by a trailer in the machine's.
+    pub fn read<M: Memory + ?Sized>(memory: &M, start: u32, machine: Mode) -> Result<Self> {
+        let read_as = |mode| {
+            let bounds = Self::read_limit(memory, start, mode, machine)?;
+            bounds.check_trailer(memory).map(|()| bounds)
+        };
+        match zone_header::read_mode(memory, start).unwrap_or(machine) {
+            named if named == machine => read_as(named),
+            named => read_as(named).or_else(|error| read_as(machine).or(Err(error))),
+        }
+    }
+
+    /// The format to read the zone at `start` in, even if it is damaged.
+    pub fn format_at<M: Memory + ?Sized>(memory: &M, start: u32, machine: Mode) -> Mode {
+        let sound = Self::read(memory, start, machine).ok().map(|zone| zone.mode);
+        sound.or_else(|| zone_header::read_mode(memory, start)).unwrap_or(machine)
     }
 
     pub fn check_trailer<M: Memory + ?Sized>(self, memory: &M) -> Result<()> {
@@ -47,10 +92,20 @@ impl Bounds {
         }
     }
 
+    pub fn is_read_only<M: Memory + ?Sized>(self, memory: &M) -> bool {
+        let flags = memory.read_u8(self.start + zone_header::FLAGS);
+        flags.is_ok_and(|flags| ZoneFlags::from_bits_retain(flags).contains(ZoneFlags::READ_ONLY))
+    }
+
+    #[inline]
+    pub fn strip(self, address: u32) -> u32 {
+        address & self.mask
+    }
+
     /// The address of the first block.
-    #[inline(always)]
+    #[inline]
     pub fn first(self) -> u32 {
-        self.start + zone_header::SIZE
+        self.first
     }
 
     /// The address after the trailer.
@@ -63,20 +118,26 @@ impl Bounds {
         (self.limit - self.start) / self.mode.min_block()
     }
 
-    /// Whether `address` is in some block.
-    #[inline(always)]
-    pub fn holds(self, address: u32) -> bool {
-        address >= self.first() && address < self.limit
+    /// Whether `address` is anywhere in the zone, header and trailer included.
+    pub fn spans(self, address: u32) -> bool {
+        (self.start..self.end()).contains(&address)
     }
 
-    /// Whether a master pointer at `handle` would be aligned and inside the zone.
-    #[inline(always)]
-    pub fn holds_master(self, handle: u32) -> bool {
-        handle & 1 == 0 && handle >= self.first() && handle <= self.limit - 4
+    /// Whether `address` is in some block.
+    #[inline]
+    pub fn holds(self, address: u32) -> bool {
+        address >= self.first && address < self.limit
+    }
+
+    /// Whether a master pointer or a header could be at `address`. Rotating puts an odd address out
+    /// of range, which saves a test.
+    #[inline]
+    pub fn holds_long(self, address: u32) -> bool {
+        address.wrapping_sub(self.first).rotate_right(1) < self.words
     }
 
     /// Whether a block that starts in the zone has a size that it could have.
-    #[inline(always)]
+    #[inline]
     pub fn fits(self, block: Block) -> bool {
         block.size & 1 == 0
             && block.size >= self.mode.min_block()
@@ -84,10 +145,10 @@ impl Bounds {
     }
 
     /// Reads the block at `at`. Its size is checked, so a walk advances and stays in the zone.
-    #[inline(always)]
+    #[inline]
     pub fn block<M: Memory + ?Sized>(self, memory: &M, at: u32) -> Result<Block> {
         let block = Block::read(memory, self.mode, at)?;
-        if block.kind().is_none() {
+        if block.is_in_rom() {
             Err(FaultKind::BlockType.at(at))
         } else if !self.fits(block) {
             Err(FaultKind::BlockSize.at(at))
@@ -98,8 +159,8 @@ impl Bounds {
 
     /// Every block in order, ending after the first error.
     pub fn walk<M: Memory + ?Sized>(self, memory: &M) -> impl Iterator<Item = Result<Block>> {
-        let mut at = self.first();
-        std::iter::from_fn(move || {
+        let mut at = self.first;
+        core::iter::from_fn(move || {
             (at < self.limit).then(|| {
                 let block = self.block(memory, at);
                 at = block.map_or(self.limit, Block::end);
@@ -110,36 +171,42 @@ impl Bounds {
 
     /// Walks to the block that holds `address`.
     pub fn walk_to<M: Memory + ?Sized>(self, memory: &M, address: u32) -> Result<Block> {
-        let mut block = self.block(memory, self.first())?;
+        let mut block = self.block(memory, self.first)?;
         while block.end() <= address {
             block = self.block(memory, block.end())?;
         }
         Ok(block)
     }
 
-    /// The handle that a relocatable block's header names.
-    #[inline(always)]
-    pub fn handle_of(self, block: Block) -> u32 {
-        self.mode.strip(self.start.wrapping_add(block.link))
-    }
-
     /// Whether a nonrelocatable block's header names this zone.
-    #[inline(always)]
+    #[inline]
     pub fn is_named_by(self, block: Block) -> bool {
-        block.is_nonrelocatable() && self.mode.strip(block.link) == self.start
+        block.is_nonrelocatable() && self.strip(block.link) == self.start
     }
 
-    /// A relocatable block's flags, after checking that its master pointer points back.
-    #[inline(always)]
-    pub fn state_of<M: Memory + ?Sized>(self, memory: &M, block: Block) -> Result<HandleState> {
-        let handle = self.handle_of(block);
-        if !self.holds_master(handle) {
-            return Err(FaultKind::RelativeHandle.at(block.at));
+    /// The header of the nonrelocatable block whose contents start at `data`, if it looks like one
+    /// of this zone's. A copy of a header looks the same.
+    #[inline]
+    pub fn pointer_header<M: Memory + ?Sized>(self, memory: &M, data: u32) -> Option<Block> {
+        let at = data.wrapping_sub(self.mode.header_size());
+        let block = Block::read(memory, self.mode, self.holds_long(at).then_some(at)?).ok()?;
+        (self.is_named_by(block) && self.fits(block)).then_some(block)
+    }
+
+    /// The zone that a block's contents start with, if any.
+    pub fn zone_in<M: Memory + ?Sized>(
+        self,
+        memory: &M,
+        block: Block,
+        machine: Mode,
+    ) -> Option<Self> {
+        let data = block.data(self.mode);
+        // Most blocks are ruled out by their first long, which would be `bkLim`.
+        let limit = machine.strip(memory.read_u32(data).ok().filter(|_| !block.is_free())?);
+        let is_inside = |limit| (data..block.end()).contains(&limit);
+        if !is_inside(limit) && !is_inside(Mode::Bits24.strip(limit)) {
+            return None;
         }
-        let master = memory.read_u32(handle)?;
-        if self.mode.strip(master) != block.data(self.mode) {
-            return Err(FaultKind::MasterPointer.at(block.at));
-        }
-        Ok(block.state(self.mode, master))
+        Self::read(memory, data, machine).ok().filter(|inner| inner.end() <= block.end())
     }
 }

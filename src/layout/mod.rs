@@ -2,12 +2,17 @@
 
 mod block;
 mod bounds;
+mod geometry;
 pub(crate) mod globals;
+mod handles;
 pub(crate) mod zone_header;
 
 pub(crate) use block::Block;
 pub use block::{BlockKind, HandleState};
 pub(crate) use bounds::Bounds;
+pub(crate) use geometry::Geometry;
+pub(crate) use globals::Globals;
+pub(crate) use handles::Live;
 
 /// The addressing mode, which decides the format of block headers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -30,7 +35,7 @@ impl Mode {
     }
 
     /// The size of a block header.
-    #[inline(always)]
+    #[inline]
     pub const fn header_size(self) -> u32 {
         match self {
             Self::Bits24 => 8,
@@ -39,13 +44,13 @@ impl Mode {
     }
 
     /// The size of the smallest block, and of the trailer.
-    #[inline(always)]
+    #[inline]
     pub(crate) const fn min_block(self) -> u32 {
         self.header_size() + 4
     }
 
     /// Removes the bits that are not part of an address.
-    #[inline(always)]
+    #[inline]
     pub(crate) const fn strip(self, address: u32) -> u32 {
         match self {
             Self::Bits24 => address & 0x00ff_ffff,
@@ -60,4 +65,27 @@ impl Mode {
             Self::Bits32 => 0xffff_0000,
         }
     }
+
+    pub(crate) const fn other(self) -> Self {
+        match self {
+            Self::Bits24 => Self::Bits32,
+            Self::Bits32 => Self::Bits24,
+        }
+    }
+}
+
+/// A header format as a type, so that code is compiled once for each.
+pub(crate) trait Format: 'static {
+    const MODE: Mode;
+}
+
+pub(crate) enum Format24 {}
+pub(crate) enum Format32 {}
+
+impl Format for Format24 {
+    const MODE: Mode = Mode::Bits24;
+}
+
+impl Format for Format32 {
+    const MODE: Mode = Mode::Bits32;
 }

@@ -35,7 +35,7 @@ pub(crate) struct Fields {
 }
 
 impl Fields {
-    #[inline(always)]
+    #[inline]
     pub fn read<M: Memory + ?Sized>(memory: &M, zone: u32) -> Result<Self, BusError> {
         let mut bytes = [0; GZ_PROC as usize];
         memory.read_bytes(zone, &mut bytes)?;
@@ -49,19 +49,20 @@ impl Fields {
     }
 
     /// Writes all but `bkLim`.
-    #[inline(always)]
+    #[inline]
     pub fn write<M: Memory + ?Sized>(self, memory: &mut M, zone: u32) -> Result<(), BusError> {
         memory.write_u32(zone + ALLOC_PTR, self.alloc_ptr)?;
         let pair = [self.h_fst_free, self.zcb_free].map(u32::to_be_bytes);
         memory.write_bytes(zone + H_FST_FREE, pair.as_flattened())
     }
 
-    /// Whether the fields that show an edit of the heap's structure agree.
-    #[inline(always)]
-    pub fn same_structure(self, other: Self) -> bool {
-        self.bk_lim == other.bk_lim
-            && self.h_fst_free == other.h_fst_free
-            && self.zcb_free == other.zcb_free
+    /// Whether the blocks may still be those that `earlier` was the header of. Programs zero the
+    /// rover, and take master pointers, without touching a block.
+    #[inline]
+    pub fn may_follow(self, earlier: Self) -> bool {
+        self.bk_lim == earlier.bk_lim
+            && self.zcb_free == earlier.zcb_free
+            && (self.alloc_ptr == earlier.alloc_ptr || self.alloc_ptr == 0)
     }
 }
 
@@ -87,8 +88,15 @@ pub(crate) fn heap_type(mode: Mode) -> u8 {
     u8::from(mode == Mode::Bits32)
 }
 
-pub(crate) fn mode_of(heap_type: u8) -> Mode {
-    if heap_type & 1 == 0 { Mode::Bits24 } else { Mode::Bits32 }
+/// The format that the header at `zone` names.
+pub(crate) fn read_mode<M: Memory + ?Sized>(memory: &M, zone: u32) -> Option<Mode> {
+    let heap_type = memory.read_u8(zone.checked_add(HEAP_TYPE)?).ok()?;
+    Some(if heap_type & 1 == 0 { Mode::Bits24 } else { Mode::Bits32 })
+}
+
+/// How many master pointers a `moreMast` stands for.
+pub(crate) fn master_count(more_mast: u16) -> u16 {
+    if more_mast.cast_signed() > 0 { more_mast } else { 32 }
 }
 
 /// What `InitZone` is asked for.

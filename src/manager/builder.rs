@@ -1,11 +1,13 @@
 //! Laying out a Mac that is ready to run an application.
 
 use super::MemoryManager;
-use super::zones::NEW_APPLICATION_ZONE;
+use super::application::{APPLICATION_MASTERS, NEW_APPLICATION_ZONE};
 use crate::error::{Error, Result};
+use crate::layout::zone_header::InitParams;
 use crate::layout::{Mode, globals};
 use crate::memory::{Memory, Ptr};
 use crate::options::Options;
+use crate::policy::geometry;
 
 const SYSTEM_ZONE: u32 = 0x3000;
 const SYSTEM_MASTERS: u16 = 32;
@@ -17,11 +19,13 @@ const TOP_RESERVE: u32 = 0x1000;
 /// | From | Holds |
 /// |---|---|
 /// | 0 | The low-memory globals. Only the Memory Manager's are written. |
-/// | `$1000` | Nothing: free for the host |
+/// | `$1000` | Nothing: free for the host, but for the byte at `$1EFC` |
 /// | `$3000` | The system zone, then the zone of temporary memory |
 /// | next | The application zone, 6144 bytes that grow up to `ApplLimit` |
 /// | `ApplLimit` | The stack, which grows down from `CurStackBase` |
 /// | 4 KB below the top | Nothing: free for the host. `CurrentA5` and `BufPtr` point here. |
+///
+/// With [`Options::globals_at`] all of it starts at that address, which should be a multiple of 16.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct MacBuilder {
@@ -60,46 +64,63 @@ impl MacBuilder {
         memory: &mut M,
         options: Options,
     ) -> Result<MemoryManager> {
-        let top = self.ram_size.min(options.mode.address_limit()) & !3;
+        options.check()?;
+        let (base, mode) = (options.globals_base, options.machine());
+        let grid = !(geometry(options, mode).grid.max(4) - 1);
+        let top = base.saturating_add(self.ram_size).min(mode.address_limit()) & !3;
         let stack_base = top.saturating_sub(TOP_RESERVE);
-        let temporary = SYSTEM_ZONE.saturating_add(self.system_zone_size) & !3;
-        let application = temporary.saturating_add(self.temporary_zone_size) & !3;
-        let least = application
-            .saturating_add(NEW_APPLICATION_ZONE)
-            .saturating_add(self.stack_size.max(options.stack_cushion));
+        let system = base.saturating_add(SYSTEM_ZONE);
+        let temporary = system.saturating_add(self.system_zone_size) & grid;
+        let application = temporary.saturating_add(self.temporary_zone_size) & grid;
+        let application_end = application.saturating_add(NEW_APPLICATION_ZONE);
+        let least = application_end.saturating_add(self.stack_size.max(options.stack_cushion));
         if least > stack_base {
-            return Err(Error::MemFull(least.saturating_add(TOP_RESERVE)));
+            return Err(Error::MemFull(least.saturating_add(TOP_RESERVE).saturating_sub(base)));
         }
         memory.read_u8(top - 1)?;
 
         let mut manager = MemoryManager::new(options);
-        for (start, limit) in [(SYSTEM_ZONE, temporary), (temporary, application)] {
-            if start == SYSTEM_ZONE || limit > start {
-                manager.init_zone(
+        let zones = [
+            (system, temporary, SYSTEM_MASTERS),
+            (temporary, application, SYSTEM_MASTERS),
+            (application, application_end, APPLICATION_MASTERS),
+        ];
+        let mut heap_end = 0;
+        for (index, (start, limit, more_masters)) in zones.into_iter().enumerate() {
+            if index != 1 || limit > start {
+                let zone = manager.plan_zone(
                     memory,
-                    Ptr::new(start),
-                    Ptr::new(limit),
-                    SYSTEM_MASTERS,
-                    Ptr::NIL,
+                    InitParams { start, limit, more_masters, grow_zone: 0 },
+                    mode,
                 )?;
+                manager.write_zone(memory, zone, start == application)?;
+                heap_end = zone.bounds.limit;
             }
         }
+        let appl_limit = stack_base - self.stack_size;
         for (global, value) in [
             (globals::MEM_TOP, top),
             (globals::BUF_PTR, stack_base),
-            (globals::SYS_ZONE, SYSTEM_ZONE),
+            (globals::HEAP_END, heap_end),
+            (globals::THE_ZONE, application),
+            (globals::APPL_LIMIT, appl_limit),
+            (globals::SYS_ZONE, system),
+            (globals::APPL_ZONE, application),
             (globals::LO_3_BYTES, globals::LO_3_BYTES_VALUE),
             (globals::MIN_STACK, self.stack_size.min(1024)),
             (globals::DEFLT_STACK, self.stack_size),
             (globals::GZ_ROOT_HND, 0),
             (globals::CURRENT_A5, stack_base),
             (globals::CUR_STACK_BASE, stack_base),
+            (globals::HI_HEAP_MARK, appl_limit),
         ] {
-            memory.write_u32(global, value)?;
+            manager.globals.set(memory, global, value)?;
         }
-        memory.write_u8(globals::MMU_32_BIT, u8::from(options.mode == Mode::Bits32))?;
+        memory.write_u16(manager.globals.at(globals::MEM_ERR), 0)?;
+        memory.write_u8(manager.globals.at(globals::MMU_32_BIT), u8::from(mode == Mode::Bits32))?;
+        // Where the host has a hole, `InitZone` cannot read it either.
+        memory.write_u8(manager.globals.at(globals::MM_FLAGS), 0).ok();
         manager.set_stack_pointer(Ptr::new(stack_base));
-        manager.set_appl_base(memory, Ptr::new(application))?;
         Ok(manager)
     }
 }

@@ -1,19 +1,21 @@
 //! Suspended calls, and the callbacks that they wait for.
 
-use super::MemoryManager;
-use super::jobs::{Caller, Then};
 use super::registry::ZoneKey;
+use super::{Invocation, MemoryManager, Reply};
 use crate::error::{Error, Result};
+use crate::heap::{Allowance, Request, Stop, Suspended};
 use crate::layout::globals;
-use crate::layout::zone_header::{GZ_PROC, PURGE_PROC};
 use crate::memory::{Handle, Memory, Ptr};
-use crate::zone::{CLOSURE, GrowRequest, Op, Request, Slot, Step, Stop, Suspended};
+use crate::zone::CLOSURE;
+
+const GROW_ZONE_GLOBALS: [u32; 3] =
+    [globals::GZ_ROOT_HND, globals::GZ_ROOT_PTR, globals::GZ_MOVE_HND];
 
 /// A guest routine that the host has to run before a trap can go on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Callback {
-    /// `FUNCTION GrowZone(cbNeeded: Size): LongInt`. `GZRootHnd` has been set.
+    /// `FUNCTION GrowZone(cbNeeded: Size): LongInt`. `GZRootHnd` and its two fellows have been set.
     #[non_exhaustive]
     GrowZone {
         /// The zone that is short of room.
@@ -59,96 +61,77 @@ impl Callback {
     }
 }
 
-type GrowZone = dyn FnMut(&mut MemoryManager, &mut dyn Memory, GrowRequest) -> bool + Send;
-type PurgeWarning = dyn FnMut(&mut MemoryManager, &mut dyn Memory, Handle) + Send;
-
-#[derive(Default)]
-pub(super) struct Closures {
-    grow_zone: Slot<GrowZone>,
-    purge_warning: Slot<PurgeWarning>,
+/// Who is waiting for a call's result.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Caller {
+    /// A method, which cannot be suspended.
+    Method,
+    Host,
+    /// `registers` are D0, A0, A1 and the stack pointer. `sees_closures` is for the recorder, which
+    /// has to log them as it does guest routines.
+    Trap {
+        word: u16,
+        registers: [u32; 4],
+        sees_closures: bool,
+    },
 }
 
-impl Closures {
-    pub fn is_empty(&self) -> bool {
-        self.grow_zone.is_empty() && self.purge_warning.is_empty()
+impl Caller {
+    pub(super) fn is_trap(self) -> bool {
+        matches!(self, Self::Trap { .. })
     }
+
+    /// Whether the caller is to run a callback itself.
+    fn runs(self, is_closure: bool) -> bool {
+        match self {
+            Self::Method => false,
+            Self::Host => !is_closure,
+            Self::Trap { sees_closures, .. } => sees_closures || !is_closure,
+        }
+    }
+}
+
+/// How far a call has got.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Progress {
+    Returned(Result<Reply>),
+    /// The caller is to run the host's hook, and resume.
+    Hook(Callback),
+    /// The caller is to run the guest's routine, and resume.
+    Callback(Callback),
+}
+
+/// Whose turn it is to hear of a request.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Turn {
+    Hook,
+    Guest,
 }
 
 /// A call that is waiting for its callback.
-pub(super) struct Pending {
-    key: ZoneKey,
-    zone: Ptr,
-    call: Suspended,
-    then: Then,
+pub(super) struct Waiting {
+    invocation: Invocation,
     caller: Caller,
-    /// Whether the host has the callback to run, rather than a closure being run here.
-    is_with_host: bool,
-    /// What `GZRootHnd` held before, if the callback is a grow-zone function.
-    outer_root: Option<u32>,
+    pub key: ZoneKey,
+    zone: Ptr,
+    progress: Suspended,
+    pub callback: Callback,
+    pub turn: Turn,
+    /// Whether the caller has the callback to run, rather than a closure being run here.
+    is_with_caller: bool,
+    stack_pointer: u32,
+    /// What to leave in the grow-zone globals and in `MemErr` afterwards, if they are touched.
+    outer_globals: Option<[u32; 3]>,
+    outer_mem_err: Option<i16>,
+}
+
+impl Waiting {
+    pub fn routine(&self) -> u32 {
+        self.progress.request.routine()
+    }
 }
 
 impl MemoryManager {
-    /// Installs a closure as the current zone's grow-zone function, for methods and traps alike.
-    /// It returns true if it has made something free or purgeable. It is not called from within
-    /// itself. [`set_grow_zone`](Self::set_grow_zone) removes it.
-    pub fn set_grow_zone_closure<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        closure: impl FnMut(&mut Self, &mut dyn Memory, GrowRequest) -> bool + Send + 'static,
-    ) -> Result<()> {
-        let closures = self.set_routine(memory, GZ_PROC, CLOSURE)?;
-        closures.grow_zone.set(Some(Box::new(closure)));
-        Ok(())
-    }
-
-    /// Installs a closure as the current zone's purge warning, for methods and traps alike. A call
-    /// that it makes fails with [`Error::CallbackLimit`] rather than purge another block there.
-    /// [`set_purge_proc`](Self::set_purge_proc) removes it.
-    pub fn set_purge_warning_closure<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        closure: impl FnMut(&mut Self, &mut dyn Memory, Handle) + Send + 'static,
-    ) -> Result<()> {
-        let closures = self.set_routine(memory, PURGE_PROC, CLOSURE)?;
-        closures.purge_warning.set(Some(Box::new(closure)));
-        Ok(())
-    }
-
-    /// Sets the current zone's grow-zone function to a guest routine, or with nil removes it.
-    #[doc(alias = "SetGrowZone")]
-    pub fn set_grow_zone<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        routine: Ptr,
-    ) -> Result<()> {
-        self.call(memory, |this, memory| {
-            this.set_routine(memory, GZ_PROC, routine.address()).map(drop)
-        })
-    }
-
-    /// Sets the current zone's purge warning to a guest routine, or with nil removes it.
-    #[doc(alias = "purgeProc")]
-    pub fn set_purge_proc<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        routine: Ptr,
-    ) -> Result<()> {
-        self.set_routine(memory, PURGE_PROC, routine.address()).map(drop)
-    }
-
-    fn set_routine<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        field: u32,
-        routine: u32,
-    ) -> Result<&mut Closures> {
-        let key = self.zone_key(memory, super::Which::Current)?;
-        let start = self.zones.bounds(memory, key)?.start;
-        memory.write_u32(start + field, routine)?;
-        let known = self.zones.get_mut(key).ok_or(Error::ZoneGone(Ptr::new(start)))?;
-        Ok(&mut known.closures)
-    }
-
     /// During a grow-zone function, the handle that it must leave alone.
     #[doc(alias = "GZSaveHnd")]
     pub fn gz_save_hnd<M: Memory + ?Sized>(&self, memory: &M) -> Result<Handle> {
@@ -157,162 +140,219 @@ impl MemoryManager {
 
     /// How many calls are suspended, waiting for a callback to return.
     pub fn suspended_calls(&self) -> usize {
-        self.pending.len()
+        self.waiting.len()
     }
 
-    /// Ends the innermost suspended trap, whose callback will never return. What the call had done
+    /// Whether the innermost suspended call is one of the host's, and not a trap.
+    #[cfg(feature = "script")]
+    pub(crate) fn is_waiting_for_host_call(&self) -> bool {
+        self.waiting.last().is_some_and(|waiting| !waiting.caller.is_trap())
+    }
+
+    /// Ends the innermost suspended call, whose callback will never return. What the call had done
     /// stays done, what it had set aside goes back, and the heap is sound. False if there is none.
     pub fn abandon<M: Memory + ?Sized>(&mut self, memory: &mut M) -> bool {
-        let Some(pending) = self.pending.pop_if(|pending| pending.is_with_host) else {
-            return false;
-        };
-        let result = self.give_up(memory, pending);
-        self.note(&result);
-        true
+        let is_suspended = self.waiting.last().is_some_and(|waiting| waiting.is_with_caller);
+        if is_suspended {
+            self.unwind_to(memory, self.waiting.len() - 1);
+        }
+        is_suspended
     }
 
-    /// The callback that the innermost suspended call waits for.
-    pub(crate) fn awaited_callback(&self) -> Option<Callback> {
-        let Pending { zone, call, .. } = self.pending.last()?;
-        let zone = *zone;
-        let stripped = |routine| Ptr::new(self.strip(routine));
-        Some(match call.request {
-            Request::GrowZone { routine, needed, root } => {
-                Callback::GrowZone { zone, routine: stripped(routine), needed, root }
-            }
-            Request::PurgeWarning { routine, handle } => {
-                Callback::PurgeWarning { zone, routine: stripped(routine), handle }
-            }
-        })
-    }
-
-    /// Takes a call that has just stopped for a callback to its end, or to one the host must run.
-    #[cold]
-    pub(super) fn drive<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        (key, op, then): (ZoneKey, Op, Then),
-        caller: Caller,
-    ) -> Step<u32> {
-        loop {
-            let state = self.zones.state(key);
-            let (zone, call) = (Ptr::new(state.bounds().start), state.suspend(op));
-            let request = call.request;
-            let allowed = self.allowance.spend(request, self.pending.len());
-            let outer_root = match request {
-                Request::GrowZone { root, .. } => swap_root(memory, root.address()),
-                Request::PurgeWarning { .. } => None,
-            };
-            let is_with_host = allowed && caller.runs(request.routine());
-            self.pending.push(Pending { key, zone, call, then, caller, is_with_host, outer_root });
-            if is_with_host {
-                return Err(Stop::Callback);
-            }
-            let answer = self.run_closure(memory, allowed);
-            let Some(pending) = self.pending.pop() else {
-                return Err(Error::ZoneGone(zone).into());
-            };
-            let step = match answer {
-                Ok(answer) => self.go_on(memory, pending, answer),
-                Err(error) => self.give_up(memory, pending).and(Err(error)).map_err(Stop::from),
-            };
-            if !matches!(step, Err(Stop::Callback)) {
-                return self.conclude(memory, then, step);
+    /// Ends suspended calls, innermost first, until `depth` are left.
+    pub(crate) fn unwind_to<M: Memory + ?Sized>(&mut self, memory: &mut M, depth: usize) {
+        while self.waiting.len() > depth {
+            match self.stop_waiting(memory, false) {
+                Ok(()) => self.zones.allocator(self.call_zone).unwind(memory, &mut self.context),
+                gone => _ = self.note(&gone),
             }
         }
     }
 
-    /// Resumes the innermost call that is with the host. Gives its caller, and how it went.
+    /// Takes a call that has just stopped for a callback to its end, or to one that its caller must run.
+    #[cold]
+    pub(super) fn start_waiting<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        invocation: Invocation,
+        caller: Caller,
+    ) -> Progress {
+        if self.waiting.is_empty() {
+            self.allowance =
+                Allowance::for_zone(self.zones.allocator(self.call_zone).heap.bounds());
+        }
+        self.drive(memory, invocation, caller, None)
+    }
+
+    /// Resumes the innermost call that is with its caller. Gives that caller, and how it went.
     pub(crate) fn resume_call<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         answer: bool,
-    ) -> Option<(Caller, Step<u32>)> {
-        let pending = self.pending.pop_if(|pending| pending.is_with_host)?;
-        let Pending { key, then, caller, .. } = pending;
-        let op = pending.call.op();
-        if let Caller::Trap { registers, .. } = caller {
-            self.stack_pointer = registers[3];
-        }
-        let step = match self.go_on(memory, pending, answer) {
-            Err(Stop::Callback) => self.drive(memory, (key, op, then), caller),
-            step => self.conclude(memory, then, step),
-        };
-        Some((caller, step))
+    ) -> Option<(Invocation, Caller, Progress)> {
+        let waiting = self.waiting.last_mut().filter(|waiting| waiting.is_with_caller)?;
+        waiting.is_with_caller = false;
+        let Waiting { invocation, caller, .. } = *waiting;
+        Some((invocation, caller, self.drive(memory, invocation, caller, Some(answer))))
     }
 
-    fn go_on<M: Memory + ?Sized>(
+    /// `answer` is that of the innermost waiting call's turn; `None` if the call has just stopped.
+    fn drive<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
-        call: Pending,
-        answer: bool,
-    ) -> Step<u32> {
-        self.return_to(memory, &call)?;
-        self.check_if_debugging(memory).ok();
-        self.prepared(memory, call.key).resume(memory, call.call, answer)
+        invocation: Invocation,
+        caller: Caller,
+        answer: Option<bool>,
+    ) -> Progress {
+        let mut answer = answer;
+        let result = loop {
+            let heard = match answer.take() {
+                None => self.wait(memory, invocation, caller),
+                Some(answer) => Ok(self.pass_turn(answer)),
+            };
+            let heard = match heard {
+                Ok(Some(answer)) => Ok(answer),
+                Ok(None) => match self.take_turn(memory) {
+                    Ok(Ok(given)) => {
+                        answer = Some(given);
+                        continue;
+                    }
+                    Ok(Err(progress)) => return progress,
+                    Err(error) => Err(error),
+                },
+                Err(error) => Err(error),
+            };
+            if heard.is_err() {
+                self.unwind_to(memory, self.waiting.len() - 1);
+            }
+            if let Err(error) = heard.and_then(|answer| self.stop_waiting(memory, answer)) {
+                break Err(error);
+            }
+            self.check_if_debugging(memory).ok();
+            match self.perform(memory, invocation) {
+                Ok(reply) => break Ok(reply),
+                Err(Stop::Failed(error)) => break Err(error),
+                Err(Stop::Callback) => {}
+            }
+        };
+        self.conclude(memory, invocation, caller, result)
     }
 
-    fn give_up<M: Memory + ?Sized>(&mut self, memory: &mut M, call: Pending) -> Result<()> {
-        self.return_to(memory, &call)?;
-        self.zones.state(call.key).abandon(memory, call.call)
+    /// Puts the call that has just stopped among the waiting. Gives its answer if it gets no callback.
+    fn wait<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        invocation: Invocation,
+        caller: Caller,
+    ) -> Result<Option<bool>> {
+        let (key, progress) = (self.call_zone, self.context.suspend());
+        let zone = Ptr::new(self.zones.allocator(key).heap.bounds().start);
+        let (request, routine) =
+            (progress.request, Ptr::new(self.strip(progress.request.routine())));
+        let is_allowed = self.allowance.spend(request, self.waiting.len());
+        let outer_mem_err = self.mem_error(memory).ok().filter(|_| invocation.is_quiet);
+        let (callback, outer_globals) = match request {
+            Request::GrowZone { needed, root, moving, .. } => {
+                let (root, outer) = self.set_grow_zone_globals(memory, root, moving);
+                (Callback::GrowZone { zone, routine, needed, root: Handle::new(root) }, Some(outer))
+            }
+            Request::PurgeWarning { handle, .. } => {
+                (Callback::PurgeWarning { zone, routine, handle: Handle::new(handle) }, None)
+            }
+        };
+        self.zones.get_mut(key).into_iter().for_each(|known| known.waiting_calls += 1);
+        self.waiting.push(Waiting {
+            invocation,
+            caller,
+            key,
+            zone,
+            progress,
+            callback,
+            turn: if self.context.is_hooked { Turn::Hook } else { Turn::Guest },
+            is_with_caller: false,
+            stack_pointer: self.context.stack_pointer,
+            outer_globals,
+            outer_mem_err,
+        });
+        match callback {
+            _ if is_allowed => Ok(None),
+            Callback::GrowZone { .. } => Ok(Some(false)),
+            Callback::PurgeWarning { handle, .. } => Err(Error::CallbackLimit(handle)),
+        }
     }
 
-    fn return_to<M: Memory + ?Sized>(&mut self, memory: &mut M, call: &Pending) -> Result<()> {
-        if let Some(root) = call.outer_root {
-            swap_root(memory, root);
+    /// Gives the root that the function sees, and what the globals are to hold after it.
+    fn set_grow_zone_globals<M: Memory + ?Sized>(
+        &self,
+        memory: &mut M,
+        root: u32,
+        moving: u32,
+    ) -> (u32, [u32; 3]) {
+        let is_nested = self.waiting.iter().any(|waiting| waiting.callback.has_result());
+        let read =
+            |global| if is_nested { self.globals.raw(memory, global).unwrap_or(0) } else { 0 };
+        let outer = GROW_ZONE_GLOBALS.map(read);
+        let values = match (root, moving) {
+            (0, 0) => outer,
+            (0, _) => [outer[0], outer[1], moving],
+            _ => [root, memory.read_u32(root).map_or(0, |master| self.strip(master)), moving],
+        };
+        self.write_grow_zone_globals(memory, values);
+        if self.family.has_mem_err {
+            self.set_mem_err(memory, Error::MemFull(0).os_err());
         }
-        if !self.zones.is_live(memory, call.key) {
-            return Err(Error::ZoneGone(call.zone));
+        (values[0], outer)
+    }
+
+    /// A host need not have the globals.
+    fn write_grow_zone_globals<M: Memory + ?Sized>(&self, memory: &mut M, values: [u32; 3]) {
+        for (global, value) in GROW_ZONE_GLOBALS.into_iter().zip(values) {
+            if self.globals.raw(memory, global).is_ok_and(|now| now != value) {
+                self.globals.set(memory, global, value).ok();
+            }
         }
-        self.zones.make_recent(call.key);
+    }
+
+    /// Runs the innermost waiting call's turn and gives the answer, or hands the turn to its caller.
+    fn take_turn<M: Memory + ?Sized>(&mut self, memory: &mut M) -> Result<Result<bool, Progress>> {
+        let returns_hooks = self.hooks.are_returned;
+        let Some(waiting) = self.waiting.last_mut() else { return Ok(Ok(false)) };
+        let (is_closure, progress) = match waiting.turn {
+            Turn::Hook => (!returns_hooks, Progress::Hook(waiting.callback)),
+            Turn::Guest => (waiting.routine() == CLOSURE, Progress::Callback(waiting.callback)),
+        };
+        waiting.is_with_caller = waiting.caller.runs(is_closure);
+        if waiting.is_with_caller { Ok(Err(progress)) } else { self.run_closure(memory).map(Ok) }
+    }
+
+    /// Gives the call's answer if no turn is left. A hook that has made room spares the guest.
+    fn pass_turn(&mut self, answer: bool) -> Option<bool> {
+        let waiting = self.waiting.last_mut()?;
+        let has_made_room = answer && waiting.callback.has_result();
+        if waiting.turn == Turn::Guest || waiting.routine() == 0 || has_made_room {
+            return Some(answer);
+        }
+        waiting.turn = Turn::Guest;
+        None
+    }
+
+    /// Readies the innermost waiting call to be performed again, or unwound, if its zone is still there.
+    fn stop_waiting<M: Memory + ?Sized>(&mut self, memory: &mut M, answer: bool) -> Result<()> {
+        let waiting = self.waiting.pop().ok_or(Error::ZoneGone(Ptr::NIL))?;
+        waiting
+            .outer_globals
+            .into_iter()
+            .for_each(|values| self.write_grow_zone_globals(memory, values));
+        waiting.outer_mem_err.into_iter().for_each(|code| self.set_mem_err(memory, code));
+        self.zones.get_mut(waiting.key).into_iter().for_each(|known| known.waiting_calls -= 1);
+        self.context.resume(waiting.progress, answer);
+        self.context.stack_pointer = waiting.stack_pointer;
+        if !self.zones.is_live(memory, waiting.key) {
+            self.context.drop_frames();
+            return Err(Error::ZoneGone(waiting.zone));
+        }
+        self.call_zone = waiting.key;
+        self.zones.make_recent(waiting.key);
         Ok(())
     }
-
-    /// Runs the closure, if there is one, that the innermost suspended call waits for.
-    pub(crate) fn run_closure<M: Memory + ?Sized>(
-        &mut self,
-        mut memory: &mut M,
-        allowed: bool,
-    ) -> Result<bool> {
-        let Some(&Pending { key, ref call, .. }) = self.pending.last() else { return Ok(false) };
-        let (request, depth) = (call.request, self.pending.len());
-        let closures = self.closures(key).filter(|_| allowed && request.routine() == CLOSURE);
-        let mut answer = false;
-        match (request, closures) {
-            (Request::PurgeWarning { handle, .. }, closures)
-                if !allowed || closures.as_ref().is_some_and(|c| c.purge_warning.is_lent()) =>
-            {
-                return Err(Error::CallbackLimit(handle));
-            }
-            (Request::PurgeWarning { handle, .. }, Some(closures)) => {
-                if let Some(mut closure) = closures.purge_warning.lend() {
-                    closure(self, &mut memory, handle);
-                    if let Some(closures) = self.closures(key) {
-                        closures.purge_warning.restore(closure);
-                    }
-                }
-            }
-            (Request::GrowZone { needed, root, .. }, Some(closures)) => {
-                if let Some(mut closure) = closures.grow_zone.lend() {
-                    answer = closure(self, &mut memory, GrowRequest { needed, root });
-                    if let Some(closures) = self.closures(key) {
-                        closures.grow_zone.restore(closure);
-                    }
-                }
-            }
-            (_, None) => {}
-        }
-        while self.pending.len() > depth && self.abandon(memory) {}
-        Ok(answer)
-    }
-
-    fn closures(&mut self, key: ZoneKey) -> Option<&mut Closures> {
-        self.zones.get_mut(key).map(|known| &mut known.closures)
-    }
-}
-
-/// Sets `GZRootHnd` and gives what it held, if there is low memory.
-fn swap_root<M: Memory + ?Sized>(memory: &mut M, root: u32) -> Option<u32> {
-    let outer = memory.read_u32(globals::GZ_ROOT_HND).ok()?;
-    memory.write_u32(globals::GZ_ROOT_HND, root).ok().map(|()| outer)
 }

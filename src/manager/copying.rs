@@ -1,11 +1,10 @@
 //! `BlockMove`, and the calls that copy into handles.
 
-use super::jobs::{Job, Plan, Then};
-use super::{MemoryManager, Which};
-use crate::error::{Error, Result};
-use crate::memory::{BusError, Event, Handle, Memory, Ptr};
-use crate::zone::resolve::bad_handle;
-use crate::zone::{Op, check_size};
+use super::perform::Target;
+use super::{MemoryManager, ZoneChoice};
+use crate::error::{Result, bad_handle, check_size};
+use crate::heap::Step;
+use crate::memory::{BusError, Event, Memory, Ptr};
 
 /// What a copying call copies.
 #[derive(Clone, Copy, Debug)]
@@ -15,26 +14,25 @@ pub(super) enum Source {
     Handle(u32),
 }
 
-impl Source {
-    fn handle(self) -> u32 {
-        if let Self::Handle(handle) = self { handle } else { 0 }
-    }
-}
-
 /// A copy that waits for its destination to be allocated or resized.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Paste {
+struct Copying {
     source: Source,
     len: u32,
-    /// `None` for the handle that the call allocates.
-    into: Option<u32>,
     offset: u32,
+}
+
+impl Copying {
+    /// The handle that must not be purged meanwhile, or 0.
+    fn source_handle(self) -> u32 {
+        if let Source::Handle(handle) = self.source { handle } else { 0 }
+    }
 }
 
 impl MemoryManager {
     /// Copies `len` bytes, which may overlap, and tells the observer. A negative count copies
     /// nothing. `MemErr` is left alone.
-    #[doc(alias = "BlockMove")]
+    #[doc(alias = "BlockMove", alias = "BlockMoveUncached")]
     #[inline]
     pub fn block_move<M: Memory + ?Sized>(
         &mut self,
@@ -48,7 +46,7 @@ impl MemoryManager {
     }
 
     /// [`block_move`](Self::block_move) for bytes that are not code: the observer is not told.
-    #[doc(alias = "BlockMoveData")]
+    #[doc(alias = "BlockMoveData", alias = "BlockMoveDataUncached")]
     #[inline]
     pub fn block_move_data<M: Memory + ?Sized>(
         &mut self,
@@ -62,7 +60,7 @@ impl MemoryManager {
     }
 
     /// Sets `len` bytes to zero. A negative count sets none. `MemErr` is left alone.
-    #[doc(alias = "BlockZero")]
+    #[doc(alias = "BlockZero", alias = "BlockZeroUncached")]
     pub fn block_zero<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
@@ -79,71 +77,15 @@ impl MemoryManager {
     }
 
     /// In debugging mode the check follows a copy, so that an overrun fails in the call that made it.
-    #[inline(always)]
+    #[inline]
     fn after_copy<M: Memory + ?Sized>(&mut self, memory: &M, result: Result<()>) -> Result<()> {
         let result = result.and_then(|()| self.check_if_debugging(memory));
         self.note(&result);
         result
     }
 
-    /// Copies bytes into a new handle in the current zone.
-    #[doc(alias = "PtrToHand")]
-    pub fn ptr_to_hand<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        from: Ptr,
-        len: u32,
-    ) -> Result<Handle> {
-        self.run(memory, Job::PtrToHand { from: from.address(), len }).map(Handle::new)
-    }
-
-    /// Copies a handle's contents into a new handle in the current zone.
-    #[doc(alias = "HandToHand")]
-    pub fn hand_to_hand<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        from: Handle,
-    ) -> Result<Handle> {
-        self.run(memory, Job::HandToHand { from: from.address() }).map(Handle::new)
-    }
-
-    /// Replaces a handle's contents.
-    #[doc(alias = "PtrToXHand")]
-    pub fn ptr_to_x_hand<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        from: Ptr,
-        to: Handle,
-        len: u32,
-    ) -> Result<()> {
-        self.run(memory, Job::PtrToXHand { from: from.address(), to: to.address(), len }).map(drop)
-    }
-
-    /// Appends bytes to a handle's contents.
-    #[doc(alias = "PtrAndHand")]
-    pub fn ptr_and_hand<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        from: Ptr,
-        to: Handle,
-        len: u32,
-    ) -> Result<()> {
-        self.run(memory, Job::PtrAndHand { from: from.address(), to: to.address(), len }).map(drop)
-    }
-
-    /// Appends one handle's contents to another's, or to its own.
-    #[doc(alias = "HandAndHand")]
-    pub fn hand_and_hand<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        from: Handle,
-        to: Handle,
-    ) -> Result<()> {
-        self.run(memory, Job::HandAndHand { from: from.address(), to: to.address() }).map(drop)
-    }
-
     /// Strips an address, and refuses a range that does not begin and end in memory.
-    #[inline(always)]
+    #[inline]
     pub(super) fn probe<M: Memory + ?Sized>(
         &self,
         memory: &M,
@@ -160,7 +102,7 @@ impl MemoryManager {
     }
 
     /// Gives the stripped addresses if it copied anything.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn copy_data<M: Memory + ?Sized>(
         &self,
         memory: &mut M,
@@ -176,7 +118,7 @@ impl MemoryManager {
         Ok(Some((from, to)))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn copy_code<M: Memory + ?Sized>(
         &self,
         memory: &mut M,
@@ -190,88 +132,112 @@ impl MemoryManager {
         Ok(())
     }
 
-    /// Checks a source, and gives it stripped, with its length.
-    fn measure<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        source: Source,
-    ) -> Result<(Source, u32)> {
-        Ok(match source {
+    /// Checks a source, and strips it.
+    fn measure<M: Memory + ?Sized>(&mut self, memory: &M, source: Source) -> Result<Copying> {
+        let (source, len) = match source {
             Source::Ptr(address, len) => {
                 (Source::Ptr(self.probe(memory, address, check_size(len)?)?, len), len)
             }
             Source::Handle(handle) => {
-                let live = self.use_block(memory, handle)?;
-                (Source::Handle(live.handle), check_size(live.block.logical_size(self.mode()))?)
+                let header = self.use_handle(memory, handle)?.0;
+                (Source::Handle(header.live.handle), check_size(header.size())?)
             }
-        })
+        };
+        Ok(Copying { source, len, offset: 0 })
     }
 
-    pub(super) fn plan_copy<M: Memory + ?Sized>(
+    /// `PtrToHand` and `HandToHand`.
+    pub(super) fn copy_to_new<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
+        zone: ZoneChoice,
         source: Source,
-    ) -> Result<Plan> {
-        let (source, len) = self.measure(memory, source)?;
-        let op = Op::NewHandle { size: len, clear: false, source: source.handle() };
-        let then = Then::Paste(Paste { source, len, into: None, offset: 0 });
-        Ok(Plan::Run(self.zone_key(memory, Which::Current)?, op, then))
+    ) -> Step<u32> {
+        let copying = self.context.resumed().map_or_else(|| self.measure(memory, source), Ok)?;
+        self.context.source = copying.source_handle();
+        let made = self.in_zone(memory, Target::Zone(zone), true, |zone, memory, context| {
+            zone.new_handle(memory, context, copying.len, false)
+        });
+        self.context.source = 0;
+        let handle = self.context.saving(made, copying)?;
+        // A callback may have taken the source away. The room made for it goes back.
+        if let Err(error) = self.finish_copy(memory, copying, handle) {
+            self.dispose(memory, handle)?;
+            return Err(error.into());
+        }
+        Ok(self.partitions.note_new(handle, zone))
     }
 
-    pub(super) fn plan_paste<M: Memory + ?Sized>(
+    /// `PtrToXHand`, and with `appends` `PtrAndHand` and `HandAndHand`.
+    pub(super) fn paste<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         source: Source,
         into: u32,
-        append: bool,
-    ) -> Result<Plan> {
-        let (source, len) = self.measure(memory, source)?;
-        let (key, live, _) = self.locate_block(memory, into)?;
-        let offset = if append { live.block.logical_size(self.mode()) } else { 0 };
-        let size = check_size(offset.saturating_add(len))?;
-        let op = Op::SetHandleSize { handle: live.handle, size, source: source.handle() };
-        Ok(Plan::Run(key, op, Then::Paste(Paste { source, len, into: Some(live.handle), offset })))
+        appends: bool,
+    ) -> Step<()> {
+        let copying = self
+            .context
+            .resumed()
+            .map_or_else(|| self.plan_paste(memory, source, into, appends), Ok)?;
+        self.context.source = copying.source_handle();
+        let resized = self.resize_handle(memory, into, copying.offset + copying.len);
+        self.context.source = 0;
+        self.context.saving(resized, copying)?;
+        let copied = self.finish_copy(memory, copying, into);
+        if copied.is_err()
+            && copying.source_handle() != 0
+            && self.use_handle(memory, into).is_ok_and(|(header, _)| header.size() > copying.offset)
+        {
+            self.resize_handle(memory, into, copying.offset)?;
+        }
+        Ok(copied?)
+    }
+
+    fn plan_paste<M: Memory + ?Sized>(
+        &mut self,
+        memory: &M,
+        source: Source,
+        into: u32,
+        appends: bool,
+    ) -> Result<Copying> {
+        // A negative count copies nothing, and shortens the handle.
+        let (source, cut) = match source {
+            Source::Ptr(address, len) if appends && len.cast_signed() < 0 => {
+                (Source::Ptr(address, 0), len)
+            }
+            _ => (source, 0),
+        };
+        let copying = self.measure(memory, source)?;
+        let size = self.use_handle(memory, into)?.0.size();
+        let offset = if appends { size.wrapping_add(cut) } else { 0 };
+        check_size(offset.saturating_add(copying.len))?;
+        Ok(Copying { offset, ..copying })
     }
 
     /// The address of a handle's contents, which a callback must have left at least `len` long.
     pub(super) fn contents<M: Memory + ?Sized>(
         &mut self,
-        memory: &mut M,
+        memory: &M,
         handle: u32,
         len: u32,
     ) -> Result<u32> {
-        let block = self.use_block(memory, handle)?.block;
-        let is_whole = block.logical_size(self.mode()) >= len;
-        is_whole.then(|| block.data(self.mode())).ok_or(bad_handle(handle))
+        let header = self.use_handle(memory, handle)?.0;
+        (header.size() >= len).then(|| header.data()).ok_or(bad_handle(handle))
     }
 
-    /// Finishes a copying call. `allocated` is the new handle, if the call made one.
-    pub(super) fn paste<M: Memory + ?Sized>(
+    fn finish_copy<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
-        paste: Paste,
-        allocated: u32,
-    ) -> Result<u32> {
-        let Paste { source, len, into, offset } = paste;
-        let handle = into.unwrap_or(allocated);
-        let mut copy = || -> Result<(), Error> {
-            let from = match source {
-                Source::Ptr(address, _) => address,
-                Source::Handle(source) => self.contents(memory, source, len)?,
-            };
-            let to = self.contents(memory, handle, offset + len)? + offset;
-            self.copy_code(memory, from, to, len)
+        copying: Copying,
+        into: u32,
+    ) -> Result<()> {
+        let Copying { source, len, offset } = copying;
+        let from = match source {
+            Source::Ptr(address, _) => address,
+            Source::Handle(source) => self.contents(memory, source, len)?,
         };
-        let copied = copy();
-        // A callback may have taken the source away. The room made for it goes back.
-        if copied.is_err() && into.is_none() {
-            self.dispose(memory, Handle::new(handle))?;
-        } else if copied.is_err()
-            && let Source::Handle(_) = source
-        {
-            let (key, ..) = self.locate_block(memory, handle)?;
-            self.prepared(memory, key).with_heap(memory, |heap| heap.truncate(handle, offset))?;
-        }
-        copied.map(|()| handle)
+        let to = self.contents(memory, into, offset + len)?.wrapping_add(offset);
+        self.copy_code(memory, from, to, len)
     }
 }

@@ -1,11 +1,12 @@
 //! Modes that make a guest's heap bugs show early.
 
+use alloc::vec::Vec;
+
 use super::MemoryManager;
-use super::registry::{ZoneKey, named_zones};
 use crate::error::Result;
+use crate::heap::{Damage, Step, check_on};
 use crate::layout::Bounds;
 use crate::memory::{Memory, Ptr};
-use crate::zone::{Damage, check};
 
 bitflags::bitflags! {
     /// Debugging modes. All are off by default.
@@ -25,7 +26,10 @@ impl MemoryManager {
     /// Sets the debugging modes.
     pub fn set_debugging(&mut self, debugging: Debugging) {
         self.debugging = debugging;
-        self.zones.allow_window(!debugging.contains(Debugging::CHECK));
+        self.context.fills = debugging.intersects(Debugging::FILL | Debugging::SCRAMBLE);
+        // A short cut skips the heap check, and clears `MemErr`.
+        self.zones
+            .allow_short_cuts(!debugging.contains(Debugging::CHECK) && self.family.has_mem_err);
     }
 
     /// The debugging modes in force.
@@ -35,15 +39,30 @@ impl MemoryManager {
 
     /// Checks the zones that the globals name and every other that a call has used and that
     /// still has its `bkLim` and trailer.
+    #[doc(alias = "CheckAllHeaps")]
     pub fn check<M: Memory + ?Sized>(&self, memory: &M) -> Result<(), Damage> {
         // A program may put a zone's memory to other use without telling anyone.
-        let is_there = |&zone: &u32| Bounds::read(memory, self.mode(), zone).is_ok();
-        let named = named_zones(memory, self.mode()).into_iter().flatten();
+        let is_there = |&start: &u32| {
+            self.zones.around(memory, start).is_some_and(|(zone, _)| zone.start == start)
+        };
+        let met = self
+            .zones
+            .live_in(memory, 0, u32::MAX)
+            .map(|known| known.bounds().start)
+            .filter(is_there);
         let mut zones: Vec<_> =
-            named.chain(self.zones.live_starts(memory).filter(is_there)).collect();
+            self.zones.named(memory).into_iter().filter(|&start| start != 0).chain(met).collect();
         zones.sort_unstable();
         zones.dedup();
-        zones.into_iter().try_for_each(|zone| check(memory, Ptr::new(zone), self.mode()).map(drop))
+        zones.into_iter().try_for_each(|zone| self.check_zone(memory, Ptr::new(zone)))
+    }
+
+    /// Checks one zone, in the format that it has.
+    #[doc(alias = "IsHeapValid")]
+    pub fn check_zone<M: Memory + ?Sized>(&self, memory: &M, zone: Ptr) -> Result<(), Damage> {
+        let (start, machine) = (self.strip(zone.address()), self.mode());
+        check_on(memory, Ptr::new(start), Bounds::format_at(memory, start, machine), machine)
+            .map(drop)
     }
 
     /// The full report behind the latest call that [`Debugging::CHECK`] failed.
@@ -51,7 +70,7 @@ impl MemoryManager {
         self.damage.take()
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn check_if_debugging<M: Memory + ?Sized>(&mut self, memory: &M) -> Result<()> {
         if self.debugging.contains(Debugging::CHECK) { self.check_now(memory) } else { Ok(()) }
     }
@@ -62,15 +81,12 @@ impl MemoryManager {
         Ok(self.check(memory).inspect_err(|damage| self.damage = Some(damage.clone()))?)
     }
 
-    #[inline(always)]
-    pub(super) fn scramble_if_debugging<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        key: ZoneKey,
-    ) -> Result<()> {
+    /// Scrambles the zone of the call that is running.
+    #[inline]
+    pub(super) fn scramble_if_debugging<M: Memory + ?Sized>(&mut self, memory: &mut M) -> Step<()> {
         if !self.debugging.contains(Debugging::SCRAMBLE) {
             return Ok(());
         }
-        self.prepared(memory, key).with_heap(memory, |heap| heap.scramble())
+        self.zones.allocator(self.call_zone).scramble(memory, &mut self.context)
     }
 }

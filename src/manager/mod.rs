@@ -1,46 +1,57 @@
 //! [`MemoryManager`]: many zones, the low-memory globals and `MemErr`.
+//!
+//! Every way in makes a [`Call`]. `perform` finds its zone and hands it to that zone's allocator,
+//! and `callbacks` takes over if it stops for one.
 
+mod application;
 mod builder;
+mod call;
 mod callbacks;
+mod closures;
 mod copying;
 mod debugging;
-mod handles;
-mod jobs;
-mod locate;
+mod homes;
+mod init;
+mod methods;
 mod munger;
-mod pointers;
-mod quick;
+mod nesting;
+mod partitions;
+mod perform;
+mod queries;
+mod recent;
 mod registry;
-mod space;
-mod temporary;
-mod zones;
 
-use std::fmt;
+use alloc::vec::Vec;
+use core::fmt;
 
 pub use builder::MacBuilder;
+pub use call::{Call, Invocation, Reply, ZoneChoice};
 pub use callbacks::Callback;
+pub(crate) use callbacks::{Caller, Progress};
 pub use debugging::Debugging;
-pub(crate) use jobs::{Caller, Job};
-pub(crate) use munger::Munge;
-pub(crate) use quick::QuickCall;
+pub use partitions::{Launch, Partition};
+pub use queries::Place;
 
-use self::callbacks::Pending;
-use self::registry::Registry;
+use self::callbacks::Waiting;
+use self::closures::Hooks;
+use self::partitions::Partitions;
+use self::registry::{Registry, ZoneKey};
 use crate::error::{Error, Result};
-use crate::layout::{Mode, globals};
+use crate::heap::{Allowance, Context, Damage, Growth};
+use crate::layout::{Globals, Mode, globals};
 use crate::memory::{Memory, Ptr};
 use crate::options::Options;
-use crate::zone::{Allowance, Damage};
+use crate::policy::Family;
 
 /// The Memory Manager of one Mac.
 ///
 /// It owns no memory: each call borrows the guest's, where the whole heap lives. What it keeps on
-/// the host is hints, closures and suspended calls, so a new manager can take over any RAM, be it a
-/// save state or a real Mac's.
+/// the host is hints, closures, partitions and suspended calls, so a new manager can take over any
+/// RAM, be it a save state or a real Mac's.
 ///
 /// Its methods set `MemErr` as the traps do. They run closures, but cannot run a callback that is
 /// guest code: such a grow-zone function counts as having returned 0, and such a purge warning is
-/// skipped. Call [`trap`](Self::trap) where that matters.
+/// skipped. Use [`call`](Self::call) where that matters.
 ///
 /// ```
 /// use maczone::{MacBuilder, Options};
@@ -53,38 +64,48 @@ use crate::zone::{Allowance, Damage};
 /// ```
 pub struct MemoryManager {
     options: Options,
+    family: &'static Family,
+    pub(crate) globals: Globals,
     zones: Registry,
-    /// As last seen in a trap; 0 if unknown.
-    pub(crate) stack_pointer: u32,
+    pub(crate) context: Context,
+    /// The zone of the call that is running.
+    call_zone: ZoneKey,
     /// Suspended calls, innermost last.
-    pending: Vec<Pending>,
+    waiting: Vec<Waiting>,
     allowance: Allowance,
+    hooks: Hooks,
+    /// The zone that the host has named for temporary memory, or 0.
+    pub(crate) temporary_zone: u32,
+    partitions: Partitions,
     debugging: Debugging,
     error: Option<Error>,
     damage: Option<Damage>,
-}
-
-/// Which zone a call that has a SYS bit works on.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Which {
-    Current,
-    System,
 }
 
 impl MemoryManager {
     /// A manager that writes nothing until it is called. Use it on RAM that already has zones, or
     /// make them with [`init_zone`](Self::init_zone). [`MacBuilder`] lays out a whole Mac.
     pub fn new(options: Options) -> Self {
-        Self {
+        let (family, globals) = (Family::of(options.rom), options.globals());
+        let growth = Growth::Application { globals, cushion: options.stack_cushion };
+        let mut manager = Self {
             options,
+            family,
+            globals,
             zones: Registry::new(options),
-            stack_pointer: 0,
-            pending: Vec::new(),
+            context: Context::new(growth, family.has_read_only_zones),
+            call_zone: ZoneKey::default(),
+            waiting: Vec::new(),
             allowance: Allowance::default(),
+            hooks: Hooks::default(),
+            temporary_zone: 0,
+            partitions: Partitions::default(),
             debugging: Debugging::empty(),
             error: None,
             damage: None,
-        }
+        };
+        manager.set_debugging(Debugging::empty());
+        manager
     }
 
     /// The options in force.
@@ -92,16 +113,16 @@ impl MemoryManager {
         self.options
     }
 
-    /// The addressing mode.
-    #[inline(always)]
+    /// The machine's addressing mode. A zone has the format that its header names.
+    #[inline]
     pub fn mode(&self) -> Mode {
-        self.options.mode
+        self.globals.mode
     }
 
     /// The result code of the last call.
     #[doc(alias = "MemError")]
     pub fn mem_error<M: Memory + ?Sized>(&self, memory: &M) -> Result<i16> {
-        Ok(memory.read_u16(globals::MEM_ERR)?.cast_signed())
+        Ok(memory.read_u16(self.globals.at(globals::MEM_ERR))?.cast_signed())
     }
 
     /// The cause of the latest failed call, if one has failed since this was last asked. It says
@@ -112,18 +133,24 @@ impl MemoryManager {
 
     /// The stack pointer that the latest trap had, or that was set since.
     pub fn stack_pointer(&self) -> Ptr {
-        Ptr::new(self.stack_pointer)
+        Ptr::new(self.context.stack_pointer)
     }
 
     /// Tells the methods where the stack is. Traps take it from their registers.
     pub fn set_stack_pointer(&mut self, stack_pointer: Ptr) {
-        self.stack_pointer = stack_pointer.address();
+        self.context.stack_pointer = stack_pointer.address();
     }
 
-    /// Has the next call on each zone rebuild its index from RAM. Call it after replacing RAM, or
-    /// after an edit of a heap's structure that leaves `zcbFree`, `hFstFree` and `bkLim` as they were.
+    /// Names the zone of temporary memory, which may be any. With nil, the default, it is the one
+    /// after the system zone, unless that is an application's.
+    pub fn set_temporary_zone(&mut self, zone: Ptr) {
+        self.temporary_zone = self.strip(zone.address());
+    }
+
+    /// Has the next call on each zone rebuild its index from RAM. Call it after replacing RAM. An
+    /// edit that leaves `zcbFree` and `bkLim` as they were needs it only for exact placement.
     pub fn rebuild_index(&mut self) {
-        self.zones.states_mut().for_each(|state| state.distrust());
+        self.zones.heaps_mut().for_each(|heap| heap.distrust());
     }
 
     /// Turns the index on or off in every zone.
@@ -134,47 +161,30 @@ impl MemoryManager {
 
     /// Removes the flag bits from an address in 24-bit mode.
     #[doc(alias = "StripAddress")]
-    #[inline(always)]
+    #[inline]
     pub fn strip_address(&self, address: Ptr) -> Ptr {
         Ptr::new(self.strip(address.address()))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn strip(&self, address: u32) -> u32 {
-        self.options.mode.strip(address)
+        self.mode().strip(address)
     }
 
-    /// A low-memory global that holds an address.
-    #[inline(always)]
-    pub(crate) fn global<M: Memory + ?Sized>(&self, memory: &M, address: u32) -> Result<u32> {
-        Ok(self.strip(memory.read_u32(address)?))
+    /// A low-memory global that holds an address or a size; 0 if it has not been set.
+    #[inline]
+    fn global<M: Memory + ?Sized>(&self, memory: &M, global: u32) -> Result<u32> {
+        Ok(self.globals.get(memory, global)?)
     }
 
-    /// Makes a call that needs no callback, and sets `MemErr` from its result.
-    #[inline(always)]
-    fn call<M: Memory + ?Sized, T>(
-        &mut self,
-        memory: &mut M,
-        work: impl FnOnce(&mut Self, &mut M) -> Result<T>,
-    ) -> Result<T> {
-        let result = self.check_if_debugging(memory).and_then(|()| work(self, memory));
-        self.report(memory, result)
-    }
-
-    #[inline(always)]
-    pub(crate) fn report<M: Memory + ?Sized, T>(
-        &mut self,
-        memory: &mut M,
-        result: Result<T>,
-    ) -> Result<T> {
-        let code = self.note(&result);
-        // The result still reaches the caller on a bus that has no low memory.
-        memory.write_u16(globals::MEM_ERR, code.cast_unsigned()).ok();
-        result
+    /// The result still reaches the caller on a bus that has no globals.
+    #[inline]
+    fn set_mem_err<M: Memory + ?Sized>(&self, memory: &mut M, code: i16) {
+        memory.write_u16(self.globals.at(globals::MEM_ERR), code.cast_unsigned()).ok();
     }
 
     /// Keeps a failure for `take_error`, and gives the result code.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn note<T>(&mut self, result: &Result<T>) -> i16 {
         match result {
             Ok(_) => 0,
@@ -190,7 +200,7 @@ impl fmt::Debug for MemoryManager {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("MemoryManager")
             .field("options", &self.options)
-            .field("suspended_calls", &self.pending.len())
+            .field("suspended_calls", &self.waiting.len())
             .finish_non_exhaustive()
     }
 }

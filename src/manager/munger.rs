@@ -1,30 +1,20 @@
 //! `Munger`: find and replace inside a handle.
 
-use super::MemoryManager;
-use super::jobs::{Job, Plan, Then};
-use crate::error::{Error, Result};
+use super::{Call, MemoryManager, Reply};
+use crate::error::{Error, Result, check_size};
+use crate::heap::Step;
 use crate::memory::{Handle, Memory, Ptr};
-use crate::zone::resolve::is_read_only;
-use crate::zone::{Op, check_size};
+use crate::zone::{Header, Origin};
 
 /// The result that means no match.
-const NOT_FOUND: u32 = u32::MAX;
+pub(super) const NOT_FOUND: u32 = u32::MAX;
 
-/// Munger's arguments. Offsets and lengths are signed.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Munge {
-    pub handle: u32,
-    pub offset: u32,
-    pub ptr1: u32,
-    pub len1: u32,
-    pub ptr2: u32,
-    pub len2: u32,
-}
+/// An address and a length.
+type Bytes = (Ptr, i32);
 
-/// A replacement that has been found and checked.
+/// A replacement that has been found and checked, and waits for the handle to grow.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Splice {
-    handle: u32,
+struct Splice {
     at: u32,
     removed: u32,
     from: u32,
@@ -34,95 +24,113 @@ pub(super) struct Splice {
 }
 
 impl MemoryManager {
-    /// Finds the `find` bytes in a handle from `offset` on, and puts the `replace` bytes in their
-    /// place. Each is an address and a length. Returns the offset after the replacement, or of the
-    /// match if `replace` is nil, or `None` for no match. `docs/calls.md` has the other cases.
-    #[doc(alias = "Munger")]
-    pub fn munger<M: Memory + ?Sized>(
+    pub(super) fn munge<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
-        handle: Handle,
+        handle: u32,
         offset: u32,
-        find: (Ptr, i32),
-        replace: (Ptr, i32),
-    ) -> Result<Option<u32>> {
-        let munge = Munge {
-            handle: handle.address(),
-            offset,
-            ptr1: find.0.address(),
-            len1: find.1.cast_unsigned(),
-            ptr2: replace.0.address(),
-            len2: replace.1.cast_unsigned(),
+        find: Bytes,
+        replace: Bytes,
+    ) -> Step<u32> {
+        let splice = match self.context.resumed::<Splice>() {
+            Some(splice) => splice,
+            None => {
+                let header = self.use_handle(memory, handle)?.0;
+                let Some((at, removed)) = self.find_place(memory, header, offset, find)? else {
+                    return Ok(NOT_FOUND);
+                };
+                if self.is_search(find) && self.strip(replace.0.address()) == 0 {
+                    return Ok(at);
+                }
+                self.plan_splice(memory, header, (at, removed), replace)?
+            }
         };
-        Ok(Some(self.run(memory, Job::Munger(munge))?).filter(|&result| result != NOT_FOUND))
-    }
-
-    pub(super) fn plan_munger<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        munge: Munge,
-    ) -> Result<Plan> {
-        let (key, live, is_own) = self.locate_block(memory, munge.handle)?;
-        let (data, size) = (live.block.data(self.mode()), live.block.logical_size(self.mode()));
-        self.probe(memory, data, size)?;
-        let Some((at, removed)) = self.find(memory, data, size, munge)? else {
-            return Ok(Plan::Done(NOT_FOUND));
-        };
-        let inserted = match (self.strip(munge.ptr1), self.strip(munge.ptr2)) {
-            (1.., 0) => return Ok(Plan::Done(at)),
-            (0, 0) => 0,
-            _ => check_size(munge.len2)?,
-        };
-        let from = self.probe(memory, munge.ptr2, inserted)?;
-        if !is_own || is_read_only(memory, self.zones.bounds(memory, key)?) {
-            return Err(Error::ReadOnly(Handle::new(live.handle)));
+        let Splice { at, removed, from, inserted, tail } = splice;
+        let size = at + inserted + tail;
+        if inserted > removed {
+            let grown = self.resize_handle(memory, handle, size);
+            self.context.saving(grown, splice)?;
         }
-        let (handle, tail) = (live.handle, size - at - removed);
-        let size = check_size((size - removed).saturating_add(inserted))?;
-        let mut splice = Splice { handle, at, removed, from, inserted, tail };
-        if inserted <= removed {
-            // Shrinking cuts the tail off, so the bytes move first.
-            self.copy_code(memory, from, data + at, inserted)?;
-            self.copy_code(memory, data + at + removed, data + at + inserted, tail)?;
-            splice = Splice { at: at + inserted, removed: 0, inserted: 0, tail: 0, ..splice };
+        let start = self.contents(memory, handle, at + inserted.max(removed) + tail)? + at;
+        // Whichever copy would overwrite the other's source comes second.
+        if inserted > removed {
+            self.copy_code(memory, start + removed, start + inserted, tail)?;
         }
-        Ok(Plan::Run(key, Op::SetHandleSize { handle, size, source: 0 }, Then::Splice(splice)))
-    }
-
-    pub(super) fn finish_splice<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        splice: Splice,
-    ) -> Result<u32> {
-        let Splice { handle, at, removed, from, inserted, tail } = splice;
-        let start = self.contents(memory, handle, at + inserted + tail)? + at;
-        self.copy_code(memory, start + removed, start + inserted, tail)?;
         self.copy_code(memory, from, start, inserted)?;
-        Ok(at + inserted)
+        if inserted < removed {
+            self.copy_code(memory, start + removed, start + inserted, tail)?;
+            self.resize_handle(memory, handle, size)?;
+        }
+        Ok(if self.family.munger_gives_start { at } else { at + inserted })
+    }
+
+    /// Refuses a replacement that cannot be finished, before any byte has moved.
+    fn plan_splice<M: Memory + ?Sized>(
+        &self,
+        memory: &M,
+        header: Header,
+        place: (u32, u32),
+        replace: Bytes,
+    ) -> Result<Splice> {
+        let ((at, removed), handle) = (place, Handle::new(header.live.handle));
+        let inserted = check_size(replace.1.cast_unsigned())?;
+        let from = self.probe(memory, replace.0.address(), inserted)?;
+        check_size((header.size() - removed).saturating_add(inserted))?;
+        let is_read_only =
+            self.family.has_read_only_zones && self.zones.recent.bounds.is_read_only(memory);
+        match header.origin {
+            Origin::Outside => Err(Error::ReadOnly(handle)),
+            Origin::Own if inserted != removed && is_read_only => Err(Error::ReadOnly(handle)),
+            Origin::Fake if inserted != removed => Err(Error::BadHandle(handle)),
+            _ => Ok(Splice { at, removed, from, inserted, tail: header.size() - at - removed }),
+        }
+    }
+
+    /// What `Munger` returns to a caller that has only `MemErr` to tell it of a failure.
+    pub(crate) fn munger_result<M: Memory + ?Sized>(
+        &mut self,
+        memory: &M,
+        call: Call,
+        result: Result<Reply>,
+    ) -> u32 {
+        let mut place = || {
+            let Call::Munger { handle, offset, find, .. } = call else { return None };
+            let header = self.use_handle(memory, handle.address()).ok()?.0;
+            Some(self.find_place(memory, header, offset, find).ok()??.0)
+        };
+        match result {
+            Ok(reply) => reply.value,
+            Err(error @ Error::MemFull(_)) => place().unwrap_or(error.in_d0()),
+            Err(error) => error.in_d0(),
+        }
+    }
+
+    fn is_search(&self, find: Bytes) -> bool {
+        self.strip(find.0.address()) != 0 && find.1 != 0
     }
 
     /// The offset and length of the bytes to replace.
-    fn find<M: Memory + ?Sized>(
+    fn find_place<M: Memory + ?Sized>(
         &self,
         memory: &M,
-        data: u32,
-        size: u32,
-        munge: Munge,
+        header: Header,
+        offset: u32,
+        find: Bytes,
     ) -> Result<Option<(u32, u32)>> {
-        let Munge { offset, len1, .. } = munge;
+        let (data, size) = (self.probe(memory, header.data(), header.size())?, header.size());
         let Some(rest) = size.checked_sub(offset) else { return Ok(None) };
-        Ok(match (self.strip(munge.ptr1), len1.cast_signed()) {
-            (0, ..0) => Some((offset, rest)),
-            (0, _) | (_, 0) => (len1 <= rest).then_some((offset, len1)),
-            (_, ..0) => None,
-            _ if rest == 0 => None,
-            (pattern, _) => {
-                // A pattern longer than the rest matches if it begins with all of the rest.
-                let len = len1.min(rest);
-                let pattern = self.probe(memory, pattern, len)?;
-                search(memory, data + offset, rest, pattern, len)?.map(|at| (offset + at, len))
-            }
-        })
+        let len = match u32::try_from(find.1) {
+            Ok(len) if len > size => return Ok(None),
+            Ok(len) => len.min(rest),
+            Err(_) => rest,
+        };
+        if !self.is_search(find) {
+            return Ok(Some((offset, len)));
+        } else if len == 0 {
+            return Ok(None);
+        }
+        let pattern = self.probe(memory, find.0.address(), len)?;
+        Ok(search(memory, data + offset, rest, pattern, len)?.map(|at| (offset + at, len)))
     }
 }
 

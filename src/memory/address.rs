@@ -1,6 +1,6 @@
 //! Typed guest addresses.
 
-use std::fmt;
+use core::fmt;
 
 macro_rules! address_type {
     ($(#[$doc:meta])* $name:ident) => {

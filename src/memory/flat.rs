@@ -1,5 +1,7 @@
 //! Memory that is one run of host bytes: the fast case.
 
+use alloc::vec::Vec;
+
 use byteorder::{BigEndian, ByteOrder};
 
 use super::{BusError, Memory};
@@ -45,8 +47,8 @@ impl AsRef<[u8]> for Buffer {
     }
 }
 
-#[inline(always)]
-fn span(address: u32, base: u32, len: usize) -> std::ops::Range<usize> {
+#[inline]
+fn span(address: u32, base: u32, len: usize) -> core::ops::Range<usize> {
     let start = address.wrapping_sub(base) as usize;
     start..start.saturating_add(len)
 }
@@ -55,12 +57,12 @@ macro_rules! flat_memory {
     ([$($generics:tt)*] $ty:ty, $this:ident => $base:expr, $bytes:expr, $bytes_mut:expr
      $(, $extra:item)?) => {
         impl<$($generics)*> FlatMemory for $ty {
-            #[inline(always)]
+            #[inline]
             fn slice(&$this, address: u32, len: usize) -> Result<&[u8], BusError> {
                 $bytes.get(span(address, $base, len)).ok_or(BusError::new(address))
             }
 
-            #[inline(always)]
+            #[inline]
             fn slice_mut(&mut $this, address: u32, len: usize) -> Result<&mut [u8], BusError> {
                 let span = span(address, $base, len);
                 $bytes_mut.get_mut(span).ok_or(BusError::new(address))
@@ -68,43 +70,43 @@ macro_rules! flat_memory {
         }
 
         impl<$($generics)*> Memory for $ty {
-            #[inline(always)]
+            #[inline]
             fn read_u8(&self, address: u32) -> Result<u8, BusError> {
                 self.slice(address, 1).map(|bytes| bytes[0])
             }
 
-            #[inline(always)]
+            #[inline]
             fn write_u8(&mut self, address: u32, value: u8) -> Result<(), BusError> {
                 self.write_bytes(address, &[value])
             }
 
-            #[inline(always)]
+            #[inline]
             fn read_u16(&self, address: u32) -> Result<u16, BusError> {
                 self.slice(address, 2).map(BigEndian::read_u16)
             }
 
-            #[inline(always)]
+            #[inline]
             fn write_u16(&mut self, address: u32, value: u16) -> Result<(), BusError> {
                 self.write_bytes(address, &value.to_be_bytes())
             }
 
-            #[inline(always)]
+            #[inline]
             fn read_u32(&self, address: u32) -> Result<u32, BusError> {
                 self.slice(address, 4).map(BigEndian::read_u32)
             }
 
-            #[inline(always)]
+            #[inline]
             fn write_u32(&mut self, address: u32, value: u32) -> Result<(), BusError> {
                 self.write_bytes(address, &value.to_be_bytes())
             }
 
-            #[inline(always)]
+            #[inline]
             fn read_bytes(&self, address: u32, bytes: &mut [u8]) -> Result<(), BusError> {
                 bytes.copy_from_slice(self.slice(address, bytes.len())?);
                 Ok(())
             }
 
-            #[inline(always)]
+            #[inline]
             fn write_bytes(&mut self, address: u32, bytes: &[u8]) -> Result<(), BusError> {
                 self.slice_mut(address, bytes.len())?.copy_from_slice(bytes);
                 Ok(())
@@ -155,4 +157,11 @@ impl<M: FlatMemory + ?Sized> FlatMemory for &mut M {
     fn slice_mut(&mut self, address: u32, len: usize) -> Result<&mut [u8], BusError> {
         (**self).slice_mut(address, len)
     }
+}
+
+/// `len` bytes of zeros, or `None` if the host has no room for them.
+pub(crate) fn zeroed(len: u32) -> Option<Vec<u8>> {
+    // `vec!` aborts on failure, but leaves the pages untouched, which filling a reserve would not.
+    Vec::<u8>::new().try_reserve_exact(len as usize).ok()?;
+    Some(alloc::vec![0; len as usize])
 }

@@ -2,10 +2,13 @@
 
 mod address;
 mod flat;
+mod lent;
 mod observed;
 
 pub use address::{Handle, Ptr};
+pub(crate) use flat::zeroed;
 pub use flat::{Buffer, FlatMemory, Ram};
+pub use lent::{Lent, MutMemory};
 pub use observed::{Event, Observed};
 
 /// An access to an address where nothing answers, or a write to ROM.
@@ -99,17 +102,7 @@ pub trait Memory {
 
     /// Copies `len` bytes. The ranges may overlap.
     fn copy_bytes(&mut self, from: u32, to: u32, len: u32) -> Result<(), BusError> {
-        let mut buffer = [0; CHUNK as usize];
-        let mut left = len;
-        while left > 0 {
-            let count = left.min(CHUNK);
-            let skip = if to > from { left - count } else { len - left } as usize;
-            let chunk = &mut buffer[..count as usize];
-            self.read_bytes(offset(from, skip)?, chunk)?;
-            self.write_bytes(offset(to, skip)?, chunk)?;
-            left -= count;
-        }
-        Ok(())
+        copy_in_chunks(self, from, to, len)
     }
 
     /// Sets `len` bytes to `value`.
@@ -155,10 +148,11 @@ pub trait Memory {
         let _ = end;
     }
 
-    /// Hears of blocks that were moved, purged or freed, and of `BlockMove`.
+    /// Hears of what happens to blocks and handles, and of `BlockMove`. It must not panic: the
+    /// heap may be in the middle of a change.
     ///
     /// The default does nothing and compiles to nothing. See also [`Observed`].
-    #[inline(always)]
+    #[inline]
     fn observe(&mut self, event: Event) {
         let _ = event;
     }
@@ -166,6 +160,25 @@ pub trait Memory {
 
 fn offset(address: u32, by: usize) -> Result<u32, BusError> {
     u32::try_from(by).ok().and_then(|by| address.checked_add(by)).ok_or(BusError::new(address))
+}
+
+fn copy_in_chunks<M: Memory + ?Sized>(
+    memory: &mut M,
+    from: u32,
+    to: u32,
+    len: u32,
+) -> Result<(), BusError> {
+    let mut buffer = [0; CHUNK as usize];
+    let mut left = len;
+    while left > 0 {
+        let count = left.min(CHUNK);
+        let skip = if to > from { left - count } else { len - left } as usize;
+        let chunk = &mut buffer[..count as usize];
+        memory.read_bytes(offset(from, skip)?, chunk)?;
+        memory.write_bytes(offset(to, skip)?, chunk)?;
+        left -= count;
+    }
+    Ok(())
 }
 
 fn swap<M: Memory + ?Sized>(memory: &mut M, a: u32, b: u32, len: u32) -> Result<(), BusError> {
@@ -190,13 +203,13 @@ macro_rules! forward_accesses {
             fill_bytes(len: u32, value: u8); rotate_bytes(low: u32, high: u32););
     };
     (@read $this:ident => $inner:expr; $($name:ident($($arg:ident: $ty:ty),*) -> $out:ty;)*) => {$(
-        #[inline(always)]
+        #[inline]
         fn $name(&$this, address: u32, $($arg: $ty),*) -> Result<$out, BusError> {
             $inner.$name(address, $($arg),*)
         }
     )*};
     (@write $this:ident => $inner:expr; $($name:ident($($arg:ident: $ty:ty),*);)*) => {$(
-        #[inline(always)]
+        #[inline]
         fn $name(&mut $this, address: u32, $($arg: $ty),*) -> Result<(), BusError> {
             $inner.$name(address, $($arg),*)
         }
@@ -211,7 +224,7 @@ impl<M: Memory + ?Sized> Memory for &mut M {
         (**self).grow_to(end);
     }
 
-    #[inline(always)]
+    #[inline]
     fn observe(&mut self, event: Event) {
         (**self).observe(event);
     }

@@ -2,7 +2,8 @@
 
 use super::{BusError, FlatMemory, Handle, Memory, Ptr, forward_accesses};
 
-/// A change that can make translated code stale. Ranges cover a block's logical contents.
+/// A change to a block or a handle: enough to drop translated code that is stale, and for a
+/// Resource Manager to follow its handles. Ranges cover a block's logical contents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {
@@ -28,12 +29,49 @@ pub enum Event {
         /// Their size.
         len: u32,
     },
-    /// A block was disposed of.
+    /// A block was disposed of, or dropped with its zone.
     #[non_exhaustive]
     Freed {
         /// Where the contents were.
         address: Ptr,
         /// Their size.
+        len: u32,
+    },
+    /// A handle was disposed of, or dropped with its zone. `Freed` comes first if it had a block.
+    #[non_exhaustive]
+    Disposed {
+        /// The handle, which may be given out again.
+        handle: Handle,
+    },
+    /// An empty handle was given a block.
+    #[non_exhaustive]
+    Refilled {
+        /// The handle.
+        handle: Handle,
+        /// Where its contents are.
+        address: Ptr,
+        /// Their size.
+        len: u32,
+    },
+    /// A block's size changed. `Moved` comes first if it moved.
+    #[non_exhaustive]
+    Resized {
+        /// The block's handle; nil for a nonrelocatable block.
+        handle: Handle,
+        /// Where its contents are.
+        address: Ptr,
+        /// Their size before.
+        old_len: u32,
+        /// Their size now.
+        len: u32,
+    },
+    /// A zone was replaced, or its application quit. Its blocks have each been reported; its empty
+    /// handles, which lie in this range, are gone too.
+    #[non_exhaustive]
+    ZoneDropped {
+        /// Where it started.
+        zone: Ptr,
+        /// Its size.
         len: u32,
     },
     /// `BlockMove`, or a call that copies as it does. `BlockMoveData` is not reported.

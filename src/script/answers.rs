@@ -4,10 +4,11 @@ use std::fmt::Write;
 
 use crate::error::{Error, Result};
 use crate::layout::zone_header::{self, Fields};
-use crate::layout::{Bounds, Mode, globals};
+use crate::layout::{Bounds, Globals, Mode, globals};
 use crate::memory::Memory;
+use crate::trap::words::selectors::TEMP_NEW_HANDLE;
 use crate::trap::words::{self, without_flags};
-use crate::trap::{Callback, Registers, TEMP_NEW_HANDLE, TrapFlags};
+use crate::trap::{Callback, Registers, TrapFlags};
 
 /// The answer of a trap whose callback never returned.
 pub(super) const ABANDONED: &str = "abandoned";
@@ -35,7 +36,7 @@ pub(super) fn stack_result<M: Memory + ?Sized>(
 
 pub(super) fn trap<M: Memory + ?Sized>(
     memory: &M,
-    mode: Mode,
+    globals: Globals,
     word: u16,
     sp_before: u32,
     after: &Registers,
@@ -44,10 +45,14 @@ pub(super) fn trap<M: Memory + ?Sized>(
     if returns_a0(word) {
         answer += &format!(" a0={:x}", after.a0);
     }
-    if let Some(result) = stack_result(memory, mode, sp_before, after) {
+    if let Some(result) = stack_result(memory, globals.mode, sp_before, after) {
         answer += &format!(" result={result:x}");
     }
-    answer + &format!(" err={}", memory.read_u16(globals::MEM_ERR).unwrap_or(0).cast_signed())
+    answer
+        + &format!(
+            " err={}",
+            memory.read_u16(globals.at(globals::MEM_ERR)).unwrap_or(0).cast_signed()
+        )
 }
 
 pub(super) fn callback(callback: Callback) -> String {
@@ -78,7 +83,7 @@ fn write_heap<M: Memory + ?Sized>(
     zone: u32,
     text: &mut String,
 ) -> Result<(), Error> {
-    let bounds = Bounds::read_limit(memory, mode, zone)?;
+    let bounds = Bounds::read_limit(memory, zone, Bounds::format_at(memory, zone, mode), mode)?;
     let Fields { bk_lim, h_fst_free, zcb_free, alloc_ptr } = Fields::read(memory, zone)?;
     let purge_ptr = memory.read_u32(zone + zone_header::PURGE_PTR)?;
     *text = format!(

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::parse::{hex_digits, number};
-use super::statement::Statement;
+use super::player::Shape;
 use super::{Line, Played};
 use crate::layout::zone_header;
 
@@ -48,7 +48,7 @@ fn same_item(written: &str, computed: &str) -> bool {
     );
     key.eq_ignore_ascii_case(computed_key)
         && match computed_key {
-            "err" => written.parse::<i16>().is_ok_and(|code| Ok(code) == computed.parse()),
+            "err" | "code" => written.parse::<i16>().is_ok_and(|code| Ok(code) == computed.parse()),
             _ => number(written).is_ok_and(|value| Ok(value) == number(computed)),
         }
 }
@@ -97,22 +97,22 @@ impl Line {
     /// How the script's answers differ from `played`. A line that has none cannot differ.
     pub fn difference(&self, played: &Played) -> Option<Difference> {
         let computed = played.answer.as_deref().unwrap_or_default();
-        let written = self.answer.as_deref().unwrap_or(computed);
+        let written = self.answer().unwrap_or(computed);
         let mut details = Vec::new();
-        let agrees = match (&self.statement, played.zone) {
+        let agrees = match played.shape {
             _ if written == computed => true,
-            (Some(Statement::Peek(..)), _) => written
+            Shape::Bytes => written
                 .split_whitespace()
                 .map(hex_digits)
                 .collect::<String>()
                 .eq_ignore_ascii_case(computed),
-            (Some(Statement::Heap(_)), Some(zone)) => {
+            Shape::Heap(zone) => {
                 details = heap_details(zone, written, computed);
                 details.is_empty()
             }
-            _ => same_items(written, computed),
+            Shape::Items => same_items(written, computed),
         };
-        let callbacks: Vec<&str> = self.callbacks.iter().map(AsRef::as_ref).collect();
+        let callbacks: Vec<&str> = self.callbacks().collect();
         let ours: Vec<&str> = played.callbacks.iter().map(AsRef::as_ref).collect();
         if let Some(index) =
             first_mismatch(&callbacks, &ours, same_items).filter(|_| self.has_answer())
@@ -123,7 +123,7 @@ impl Line {
             lines.iter().fold(answer.to_owned(), |text, line| text + "\n> " + line)
         };
         (!agrees || !details.is_empty()).then(|| Difference {
-            line: self.number,
+            line: self.number(),
             statement: self.statement().to_owned(),
             expected: whole(written, &callbacks),
             computed: whole(computed, &ours),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::memory::{BusError, Memory};
+use crate::memory::{BusError, Memory, zeroed};
 
 pub(super) const PAGE: u32 = 4096;
 /// How much `map` statements may add.
@@ -16,8 +16,9 @@ pub struct ScriptMemory {
 }
 
 impl ScriptMemory {
-    pub(super) fn new(ram: u32) -> Self {
-        Self { ram: vec![0; ram as usize], pages: BTreeMap::new() }
+    /// `None` if the host has no room.
+    pub(super) fn new(ram: u32) -> Option<Self> {
+        Some(Self { ram: zeroed(ram)?, pages: BTreeMap::new() })
     }
 
     /// The RAM.

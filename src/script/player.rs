@@ -1,16 +1,29 @@
 //! Playing a script through the trap interface, as an emulator would.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 
+use super::ledger::Ledger;
 use super::machine::{MAX_MAPPED, ScriptMemory};
-use super::statement::{Action, Base, Call, Machine, Routine, STACK_GAP, Statement, Value};
-use super::{Line, MAX_LINE, ScriptError, answers};
+use super::statement::{
+    Action, Base, Call, Data, Machine, Name, Routine, STACK_GAP, Statement, Value,
+};
+use super::{Allocation, Line, MAX_LINE, NO_MEMORY, ScriptError, answers};
 use crate::error::Error;
 use crate::layout::Mode;
 use crate::manager::{Debugging, MacBuilder, MemoryManager};
-use crate::memory::Memory;
-use crate::options::{Options, Policy};
+use crate::memory::{Memory, Observed, Ptr};
+use crate::options::{Options, Policy, RomFamily};
 use crate::trap::{Callback, Outcome, Registers, words};
+
+/// What sort of text an answer is, which decides how it is compared.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Shape {
+    #[default]
+    Items,
+    Bytes,
+    /// The blocks of the zone at this address.
+    Heap(u32),
+}
 
 /// What a line answered.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -22,21 +35,23 @@ pub struct Played {
     pub callbacks: Vec<String>,
     /// Why the call failed, or the latest of those that its callbacks made.
     pub error: Option<Error>,
-    /// The zone of a `heap` statement.
-    pub(super) zone: Option<u32>,
+    pub(super) shape: Shape,
 }
 
 /// The machine that a script runs on.
 #[derive(Debug)]
 pub struct Player {
     policy: Option<Policy>,
+    rom: Option<RomFamily>,
     debugging: Debugging,
     manager: MemoryManager,
     memory: ScriptMemory,
     stack_pointer: u32,
-    names: Vec<Option<u32>>,
-    /// What each call of the grow-zone function, and of the purge warning, will do.
-    queues: [VecDeque<Vec<Action>>; 2],
+    names: HashMap<Name, u32>,
+    ledger: Option<Ledger>,
+    /// The lines that say what the grow-zone function, and the purge warning, will do. Each has
+    /// whether it starts another call of it.
+    queues: [VecDeque<(bool, Line)>; 2],
     queued_last: Routine,
     callbacks: Vec<String>,
 }
@@ -54,11 +69,13 @@ impl Player {
     pub fn new() -> Self {
         Self {
             policy: None,
+            rom: None,
             debugging: Debugging::empty(),
             manager: MemoryManager::new(Options::new()),
             memory: ScriptMemory::default(),
             stack_pointer: 0,
-            names: Vec::new(),
+            names: HashMap::new(),
+            ledger: None,
             queues: Default::default(),
             queued_last: Routine::GrowZone,
             callbacks: Vec::new(),
@@ -69,6 +86,25 @@ impl Player {
     #[must_use]
     pub fn policy(self, policy: Policy) -> Self {
         Self { policy: Some(policy), ..self }
+    }
+
+    /// Overrides the family of ROMs of `machine` lines.
+    #[must_use]
+    pub fn rom(self, rom: RomFamily) -> Self {
+        Self { rom: Some(rom), ..self }
+    }
+
+    /// Keeps track of which line allocates each block, for [`allocations`](Self::allocations).
+    #[must_use]
+    pub fn track_allocations(self) -> Self {
+        Self { ledger: Some(Ledger::default()), ..self }
+    }
+
+    /// The blocks that calls on this machine have allocated and nothing has freed, by line.
+    pub fn allocations(&self) -> Vec<Allocation> {
+        self.ledger
+            .as_ref()
+            .map_or_else(Vec::new, |ledger| ledger.outstanding(&self.manager, &self.memory))
     }
 
     /// Adds debugging modes to those of `machine` lines.
@@ -90,9 +126,9 @@ impl Player {
     /// Plays a line. A failed call is an answer; an error is a statement that cannot be carried out.
     pub fn play(&mut self, line: &Line) -> Result<Played, ScriptError> {
         let mut played = Played::default();
-        if let Some(statement) = &line.statement {
-            let answer = self.execute(statement, &mut played.zone);
-            played.answer = answer.map_err(|cause| ScriptError { line: line.number, cause })?;
+        if let Some(statement) = line.parse() {
+            let answer = self.execute(line, &statement, &mut played.shape);
+            played.answer = answer.map_err(|cause| ScriptError { line: line.number(), cause })?;
             played.callbacks = std::mem::take(&mut self.callbacks);
             played.error = self.manager.take_error();
         }
@@ -101,36 +137,37 @@ impl Player {
 
     fn execute(
         &mut self,
+        line: &Line,
         statement: &Statement,
-        zone: &mut Option<u32>,
+        shape: &mut Shape,
     ) -> Playing<Option<String>> {
         Ok(Some(match statement {
             Statement::Machine(machine) => return self.boot(*machine).map(|()| None),
             Statement::Act(Action::Call(call)) => {
-                let answer = self.call(call)?;
+                let answer = self.call(line, call)?;
                 self.queues.iter_mut().for_each(VecDeque::clear);
                 answer
             }
-            Statement::Act(action) => return self.act(action).map(|()| None),
-            Statement::Queue(routine, action) => {
+            Statement::Act(action) => return self.act(line, action).map(|()| None),
+            Statement::Queue(routine, _) => {
                 self.queued_last = routine.unwrap_or(self.queued_last);
                 let queue = &mut self.queues[self.queued_last as usize];
-                match queue.back_mut() {
-                    Some(actions) if routine.is_none() => actions.push(action.clone()),
-                    _ => queue.push_back(vec![action.clone()]),
-                }
+                queue.try_reserve(1).map_err(|_| NO_MEMORY)?;
+                queue.push_back((routine.is_some(), line.clone()));
                 return Ok(None);
             }
             Statement::Peek(address, count) => {
-                let (address, mut bytes) = (self.address(*address)?, vec![0; *count as usize]);
+                let (address, mut bytes) = (self.address(address)?, vec![0; *count as usize]);
                 self.memory
                     .read_bytes(address, &mut bytes)
                     .map_err(|_| self.outside("peek", address))?;
+                *shape = Shape::Bytes;
                 answers::hex(&bytes)
             }
             Statement::Heap(address) => {
-                let text =
-                    answers::heap(&self.memory, self.mode(), *zone.insert(self.address(*address)?));
+                let zone = self.address(address)?;
+                let text = answers::heap(&self.memory, self.mode(), zone);
+                *shape = Shape::Heap(zone);
                 if text.len() > MAX_LINE - 1024 {
                     return Err(
                         "this heap would be over the limit of a line; use `digest`".to_owned()
@@ -139,7 +176,7 @@ impl Player {
                 text
             }
             Statement::Digest(address) => {
-                let text = answers::heap(&self.memory, self.mode(), self.address(*address)?);
+                let text = answers::heap(&self.memory, self.mode(), self.address(address)?);
                 format!("{:08x}", crc32fast::hash(text.as_bytes()))
             }
         }))
@@ -147,26 +184,48 @@ impl Player {
 
     fn boot(&mut self, machine: Machine) -> Playing<()> {
         let options = machine.options.policy(self.policy.unwrap_or(machine.options.policy));
-        *self = Self { policy: self.policy, debugging: self.debugging, ..Self::new() };
-        self.memory = ScriptMemory::new(machine.ram);
+        let options = options.rom(self.rom.unwrap_or(options.rom));
+        options.check().map_err(|error| error.to_string())?;
+        let ledger = self.ledger.take().map(|_| Ledger::default());
+        *self = Self {
+            policy: self.policy,
+            rom: self.rom,
+            debugging: self.debugging,
+            ledger,
+            ..Self::new()
+        };
+        self.memory = ScriptMemory::new(machine.ram)
+            .ok_or_else(|| format!("the host has no memory for ram={:x}", machine.ram))?;
         self.stack_pointer = machine.ram - STACK_GAP;
         self.manager = MemoryManager::new(options);
         if machine.ready {
-            let built = MacBuilder::new(machine.ram).build(&mut self.memory, options);
+            let built = MacBuilder::new(machine.ram.saturating_sub(options.globals_base))
+                .build(&mut self.memory, options);
             self.manager = built
                 .map_err(|_| format!("ram={:x} is too little for a ready Mac", machine.ram))?;
             self.stack_pointer = self.manager.stack_pointer().address();
         }
+        if machine.is_hooked {
+            self.manager.return_hooks();
+        }
+        self.manager.set_temporary_zone(Ptr::new(machine.temporary_zone));
         self.manager.set_debugging(machine.debugging | self.debugging);
         Ok(())
     }
 
-    fn act(&mut self, action: &Action) -> Playing<()> {
+    fn act(&mut self, line: &Line, action: &Action) -> Playing<()> {
         match *action {
-            Action::Call(ref call) => self.call(call).map(drop),
-            Action::Poke(address, ref bytes) => {
+            Action::Call(ref call) => self.call(line, call).map(drop),
+            Action::Poke(ref address, ref data) => {
+                let mut bytes = Vec::new();
+                for item in data {
+                    match item {
+                        Data::Bytes(run) => bytes.extend_from_slice(run),
+                        Data::Long(value) => bytes.extend(self.value(value)?.to_be_bytes()),
+                    }
+                }
                 let address = self.address(address)?;
-                self.memory.write_bytes(address, bytes).map_err(|_| self.outside("poke", address))
+                self.memory.write_bytes(address, &bytes).map_err(|_| self.outside("poke", address))
             }
             Action::Map(address, len) if len <= MAX_MAPPED && self.memory.map(address, len) => {
                 Ok(())
@@ -178,53 +237,95 @@ impl Player {
         }
     }
 
-    fn call(&mut self, call: &Call) -> Playing<String> {
+    fn call(&mut self, line: &Line, call: &Call) -> Playing<String> {
         let mut values = [0, 0, 0, self.stack_pointer];
-        for (value, given) in values.iter_mut().zip(call.registers) {
-            *value = given.map_or(Ok(*value), |given| self.value(given))?;
+        for (value, given) in values.iter_mut().zip(&call.registers) {
+            *value = given.as_ref().map_or(Ok(*value), |given| self.value(given))?;
         }
-        let [d0, a0, a1, sp] = values;
+        let [d0, mut a0, a1, mut sp] = values;
+        let (outer_stack, variable) = (self.stack_pointer, self.mode().strip(sp.wrapping_sub(4)));
+        let mut first_argument = None;
+        if let Some((signature, given)) = &call.named {
+            let values =
+                given.iter().map(|given| given.as_ref().map_or(Ok(0), |given| self.value(given)));
+            let values = values.collect::<Playing<Vec<_>>>()?;
+            let frame = signature.frame(&values, variable);
+            sp = variable.wrapping_sub(frame.len() as u32);
+            self.memory.write_bytes(sp, &frame).map_err(|_| self.outside("the stack", sp))?;
+            if call.word == words::INIT_ZONE {
+                (a0, first_argument) = (sp, values.first().copied());
+            }
+            // Calls made by its callbacks must not build their frames over this one.
+            self.stack_pointer = sp;
+        }
         let mut results = None;
         for word in call.prelude.into_iter().chain([call.word]) {
             results = self.trap(word, Registers::new(d0, a0, a1, sp))?;
         }
+        self.stack_pointer = outer_stack;
         let Some(results) = results else { return Ok(answers::ABANDONED.to_owned()) };
-        if let Some(name) = call.binds {
-            let in_register = if answers::returns_a0(call.word) && !gives_size(call.word) {
-                results.a0
-            } else {
-                results.d0
-            };
-            let result = answers::stack_result(&self.memory, self.mode(), sp, &results);
-            self.names.resize(self.names.len().max(name as usize + 1), None);
-            self.names[name as usize] = Some(result.unwrap_or(in_register));
+        let gives_address = answers::returns_a0(call.word) && !gives_size(call.word);
+        let on_stack = answers::stack_result(&self.memory, self.mode(), sp, &results);
+        let result = first_argument.or(on_stack).unwrap_or(if gives_address {
+            results.a0
+        } else {
+            results.d0
+        });
+        self.names.extend(call.binds.clone().map(|name| (name, result)));
+        // Of the functions on the stack, only `TempNewHandle` has this many bytes of arguments.
+        let allocates = if on_stack.is_some() {
+            results.sp.wrapping_sub(sp) == 10
+        } else {
+            gives_address && results.d0 == 0
+        };
+        if let Some(ledger) = self.ledger.as_mut().filter(|_| allocates) {
+            ledger.note_result(line, call.word, result);
         }
-        Ok(answers::trap(&self.memory, self.mode(), call.word, sp, &results))
+        let mut answer = answers::trap(&self.memory, self.manager.globals, call.word, sp, &results);
+        if call.named.as_ref().is_some_and(|(signature, _)| signature.has_code()) {
+            answer +=
+                &format!(" code={}", self.memory.read_u16(variable).unwrap_or(0).cast_signed());
+        }
+        Ok(answer)
     }
 
     /// The registers after the trap, unless a callback abandoned it.
     fn trap(&mut self, word: u16, mut registers: Registers) -> Playing<Option<Registers>> {
-        let mut outcome = self.manager.trap(&mut self.memory, word, &mut registers);
-        while let Outcome::Callback(callback) = outcome {
-            let Some(result) = self.call_back(callback)? else {
-                self.manager.abandon(&mut self.memory);
-                return Ok(None);
+        let mut result = None;
+        loop {
+            let ledger = &mut self.ledger;
+            let memory = &mut Observed::new(&mut self.memory, |event| {
+                ledger.iter_mut().for_each(|ledger| ledger.note_event(event))
+            });
+            let outcome = match result {
+                None => self.manager.trap(memory, word, &mut registers),
+                Some(Some(result)) => self.manager.resume(memory, result, &mut registers),
+                Some(None) => {
+                    self.manager.abandon(memory);
+                    return Ok(None);
+                }
             };
-            outcome = self.manager.resume(&mut self.memory, result, &mut registers);
+            let (Outcome::Callback(callback) | Outcome::Hook(callback)) = outcome else {
+                return Ok(Some(registers));
+            };
+            result = Some(self.call_back(callback)?);
         }
-        Ok(Some(registers))
     }
 
+    /// What the routine returns; `None` if it never does.
     fn call_back(&mut self, callback: Callback) -> Playing<Option<u32>> {
         self.callbacks.push(answers::callback(callback));
         let routine = if callback.has_result() { Routine::GrowZone } else { Routine::PurgeWarning };
-        let Some(actions) = self.queues[routine as usize].pop_front() else { return Ok(Some(0)) };
-        let mut result = Some(1);
-        for action in &actions {
-            match action {
-                Action::Return(value) => result = Some(*value),
-                Action::Abandon => result = None,
-                _ => self.act(action)?,
+        let queue = &mut self.queues[routine as usize];
+        let count = queue.iter().skip(1).take_while(|(starts, _)| !starts).count() + 1;
+        let lines: Vec<_> = queue.drain(..count.min(queue.len())).collect();
+        let mut result = Some(u32::from(!lines.is_empty()));
+        for (_, line) in &lines {
+            match line.parse() {
+                Some(Statement::Queue(_, Action::Return(value))) => result = Some(value),
+                Some(Statement::Queue(_, Action::Abandon)) => result = None,
+                Some(Statement::Queue(_, action)) => self.act(line, &action)?,
+                _ => {}
             }
         }
         Ok(result)
@@ -234,23 +335,24 @@ impl Player {
         self.manager.mode()
     }
 
-    fn value(&self, value: Value) -> Playing<u32> {
+    fn value(&self, value: &Value) -> Playing<u32> {
         let follow = |address: u32| {
             let long = self.memory.read_u32(self.mode().strip(address));
             long.map(|long| self.mode().strip(long)).map_err(|_| self.outside("`*`", address))
         };
-        let base = match value.base {
-            Base::Number(number) => number,
-            Base::Global(address) => follow(address)?,
-            Base::Name(name) => {
-                let value = self.names.get(name as usize).copied().flatten();
-                value.ok_or("a name here has no value: the call that binds it was never made")?
-            }
+        let base = match &value.base {
+            Base::Number(number) => *number,
+            Base::Global(global) => follow(self.manager.globals.at(*global))?,
+            Base::GlobalAddress(global) => self.manager.globals.at(*global),
+            Base::Name(name) => *self
+                .names
+                .get(name)
+                .ok_or("a name here has no value: the call that binds it was never made")?,
         };
         Ok(if value.deref { follow(base)? } else { base }.wrapping_add(value.offset))
     }
 
-    fn address(&self, value: Value) -> Playing<u32> {
+    fn address(&self, value: &Value) -> Playing<u32> {
         self.value(value).map(|address| self.mode().strip(address))
     }
 

@@ -14,7 +14,7 @@ use crate::manager::MemoryManager;
 use crate::memory::Memory;
 use crate::options::Policy;
 use crate::trap::{Outcome, Registers, TrapFlags, TrapServer, words};
-use crate::zone::CLOSURE;
+use crate::zone::{CLOSURE, OnExit};
 
 /// A manager that writes each trap it serves, with its answer, to a call script.
 ///
@@ -49,26 +49,39 @@ impl<W: Write> Recorder<W> {
     /// Starts a script on `out` for a guest with `ram_size` bytes of RAM from address 0.
     pub fn new(manager: MemoryManager, ram_size: u32, out: W) -> Self {
         // Without the index, the replay's answers depend on RAM alone.
-        let options = manager.options().indexed(false);
+        let options = manager.options().indexed(false).decline_foreign(false);
         let ram = ram_size.clamp(2 * STACK_GAP, MAX_RAM);
         let policy = if options.policy == Policy::Fast { "fast" } else { "rom" };
         let mut machine = format!(
-            "machine {} ram={ram:x} round={} policy={policy} cushion={:x} index=off",
-            options.mode.bits(),
-            options.rounding as u32,
+            "machine {} ram={ram:x} rom={} policy={policy} cushion={:x} index=off",
+            options.machine().bits(),
+            options.rom,
             options.stack_cushion,
         );
+        machine.extend(options.rounding.map(|rounding| format!(" round={}", rounding as u32)));
+        for (setting, address) in
+            [("globals", options.globals_base), ("temp", manager.temporary_zone)]
+        {
+            machine.extend((address != 0).then(|| format!(" {setting}={address:x}")));
+        }
+        let mut replay = MemoryManager::new(options);
+        replay.temporary_zone = manager.temporary_zone;
+        if manager.context.is_hooked {
+            machine += " hooks";
+            replay.return_hooks();
+        }
         for (name, _) in manager.debugging().iter_names() {
             machine += &format!(" {}", name.to_lowercase());
         }
-        let mut replay = MemoryManager::new(options);
         replay.set_debugging(manager.debugging());
+        let replay_memory = ScriptMemory::new(ram);
+        let failure = replay_memory.is_none().then(|| io::ErrorKind::OutOfMemory.into());
         let mut recorder = Self {
             manager,
             replay,
-            replay_memory: ScriptMemory::new(ram),
+            replay_memory: replay_memory.unwrap_or_default(),
             out,
-            failure: None,
+            failure,
             traps: Vec::new(),
             statement: String::new(),
             callbacks: Vec::new(),
@@ -108,10 +121,13 @@ impl<W: Write> Recorder<W> {
         guest: &M,
         step: impl FnOnce(&mut MemoryManager, &mut Tracing<'_, M>),
     ) {
+        if self.failure.is_some() {
+            return;
+        }
         let mut tracing = Tracing::new(guest, &mut self.replay_memory);
         step(&mut self.replay, &mut tracing);
         // Some traps leave `MemErr` alone, and their answer still shows it.
-        tracing.read_u16(globals::MEM_ERR).ok();
+        tracing.read_u16(self.manager.globals.at(globals::MEM_ERR)).ok();
         tracing.into_statements().into_iter().for_each(|statement| self.emit(statement));
     }
 
@@ -134,7 +150,7 @@ impl<W: Write> Recorder<W> {
         if spelt != word {
             text = format!("${word:x}");
         }
-        let default_sp = self.replay_memory.ram().len() as u32 - STACK_GAP;
+        let default_sp = (self.replay_memory.ram().len() as u32).wrapping_sub(STACK_GAP);
         let Registers { d0, a0, a1, sp, .. } = *registers;
         for (name, value, default) in
             [("d0", d0, 0), ("a0", a0, 0), ("a1", a1, 0), ("sp", sp, default_sp)]
@@ -154,12 +170,12 @@ impl<W: Write> Recorder<W> {
         registers: &mut Registers,
     ) -> Outcome {
         let Some(trap) = self.traps.last_mut() else { return outcome };
-        if let Outcome::Callback(callback) = outcome {
+        if let Outcome::Callback(callback) | Outcome::Hook(callback) = outcome {
             trap.awaited = Some(self.callbacks.len());
             let keyword = if callback.has_result() { "on-grow" } else { "on-purge" };
             self.callbacks.push((keyword, Vec::new(), answers::callback(callback)));
         } else {
-            let answer = answers::trap(memory, self.manager.mode(), trap.word, trap.sp, registers);
+            let answer = answers::trap(memory, self.manager.globals, trap.word, trap.sp, registers);
             self.end_trap(&answer);
         }
         outcome
@@ -172,10 +188,24 @@ impl<W: Write> Recorder<W> {
         mut outcome: Outcome,
         registers: &mut Registers,
     ) -> Outcome {
-        while let Outcome::Callback(callback) = outcome
-            && callback.routine().address() == self.manager.strip(CLOSURE)
-        {
-            let answer = self.manager.run_closure(memory, true).unwrap_or(false);
+        while match outcome {
+            Outcome::Callback(callback) => {
+                callback.routine().address() == self.manager.strip(CLOSURE)
+            }
+            Outcome::Hook(_) => self.manager.has_hook_closures(),
+            _ => false,
+        } {
+            // If the closure panics, its trap is abandoned in the script too.
+            let mut running =
+                OnExit::new((&mut *self, &mut *memory, true), |(this, memory, panicked)| {
+                    if *panicked {
+                        this.log_abandonment(*memory);
+                    }
+                });
+            let (this, lent, panicked) = &mut running.value;
+            let answer = this.manager.run_closure(*lent).unwrap_or(false);
+            *panicked = false;
+            drop(running);
             outcome = self.resume_once(memory, answer.into(), registers);
         }
         outcome
@@ -195,6 +225,16 @@ impl<W: Write> Recorder<W> {
         }
         let outcome = self.manager.resume(memory, result, registers);
         self.observe(memory, outcome, registers)
+    }
+
+    fn log_abandonment<M: Memory + ?Sized>(&mut self, memory: &M) {
+        if !self.traps.is_empty() {
+            self.rehearse(memory, |replay, tracing| {
+                replay.abandon(tracing);
+            });
+            self.emit("abandon".to_owned());
+            self.end_trap(answers::ABANDONED);
+        }
     }
 
     fn end_trap(&mut self, answer: &str) {
@@ -220,14 +260,14 @@ impl<W: Write> TrapServer for Recorder<W> {
         word: u16,
         registers: &mut Registers,
     ) -> Outcome {
-        if words::name(word).is_none() {
+        if words::name(word).is_none() || self.manager.declines_trap(memory, word, registers) {
             return Outcome::NotOurs;
         }
         let (statement, sp) = (self.spell(word, registers), registers.sp);
         self.rehearse(memory, |replay, tracing| {
             let _ = replay.trap(tracing, word, &mut { *registers });
         });
-        let outcome = self.manager.serve_any(memory, word, registers, true);
+        let outcome = self.manager.serve(memory, word, registers, true);
         if outcome == Outcome::NotOurs {
             return outcome;
         }
@@ -247,17 +287,16 @@ impl<W: Write> TrapServer for Recorder<W> {
         result: u32,
         registers: &mut Registers,
     ) -> Outcome {
+        if self.manager.is_waiting_for_host_call() {
+            return self.manager.resume(memory, result, registers);
+        }
         let outcome = self.resume_once(memory, result, registers);
         self.run_closures(memory, outcome, registers)
     }
 
     fn abandon<M: Memory + ?Sized>(&mut self, memory: &mut M) -> bool {
-        if !self.traps.is_empty() {
-            self.rehearse(memory, |replay, tracing| {
-                replay.abandon(tracing);
-            });
-            self.emit("abandon".to_owned());
-            self.end_trap(answers::ABANDONED);
+        if !self.manager.is_waiting_for_host_call() {
+            self.log_abandonment(memory);
         }
         self.manager.abandon(memory)
     }

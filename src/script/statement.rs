@@ -1,5 +1,6 @@
 //! What a line of a script means.
 
+use super::signatures::Signature;
 use crate::manager::Debugging;
 use crate::options::Options;
 
@@ -29,42 +30,58 @@ pub(super) struct Machine {
     pub ram: u32,
     pub ready: bool,
     pub debugging: Debugging,
+    /// Whether the host has hooks, which get the callbacks that the guest would.
+    pub is_hooked: bool,
+    pub temporary_zone: u32,
 }
 
 /// Something that the guest does, at the top level or in a callback.
 #[derive(Clone, Debug)]
 pub(super) enum Action {
     Call(Call),
-    Poke(Value, Box<[u8]>),
+    Poke(Value, Vec<Data>),
     Map(u32, u32),
     Return(u32),
     Abandon,
 }
 
-#[derive(Clone, Copy, Debug)]
+/// One item of a `poke`.
+#[derive(Clone, Debug)]
+pub(super) enum Data {
+    Bytes(Box<[u8]>),
+    Long(Value),
+}
+
+#[derive(Clone, Debug)]
 pub(super) struct Call {
     /// The name that the result is bound to.
-    pub binds: Option<u32>,
+    pub binds: Option<Name>,
     /// A trap made first with the same registers, as `HLockHi` does.
     pub prelude: Option<u16>,
     pub word: u16,
     /// D0, A0, A1 and the stack pointer.
     pub registers: [Option<Value>; 4],
+    /// Arguments that were given by name, which the player puts on the stack, in the routine's order.
+    pub named: Option<(&'static Signature, Vec<Option<Value>>)>,
 }
 
+/// With its `@`, in lower case.
+pub(super) type Name = Box<str>;
+
 /// A number or an address: `base`, followed through a master pointer if `deref`, plus `offset`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Value {
     pub base: Base,
     pub deref: bool,
     pub offset: u32,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Base {
     Number(u32),
-    /// Names are numbered in order of first binding.
-    Name(u32),
+    Name(Name),
     /// The value of a low-memory global.
     Global(u32),
+    /// The address of one.
+    GlobalAddress(u32),
 }

@@ -28,6 +28,9 @@ impl Text {
                 _ => (piece, None),
             };
             let follows_cr = std::mem::replace(&mut self.after_cr, end == Some(b'\r'));
+            if self.bytes.try_reserve(text.len() + 1).is_err() {
+                return Err(self.error(super::NO_MEMORY));
+            }
             self.bytes.extend_from_slice(text);
             if self.bytes.len() - self.line_start > MAX_LINE {
                 return Err(

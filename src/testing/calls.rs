@@ -1,9 +1,15 @@
 //! Making a call, being its callbacks, and predicting its effect.
 
+use alloc::vec;
+use alloc::vec::Vec;
+
 use super::model::{Checked, Model, Shadow, pick, read, require};
 use super::operation::{Kind, Operation};
-use crate::layout::HandleState;
+use crate::inspect::BlockInfo;
+use crate::layout::zone_header::H_FST_FREE;
+use crate::layout::{BlockKind, Geometry, HandleState};
 use crate::memory::{Handle, Memory};
+use crate::policy::Family;
 use crate::trap::words::{self, without_flags};
 use crate::trap::{Callback, Outcome, Registers, TrapFlags, TrapServer};
 
@@ -12,6 +18,17 @@ const NIL_HANDLE: i16 = -109;
 const NEW_HANDLE: u16 = without_flags(words::NEW_HANDLE);
 const NEW_EMPTY_HANDLE: u16 = without_flags(words::NEW_EMPTY_HANDLE);
 const NEW_PTR: u16 = without_flags(words::NEW_PTR);
+
+fn gives_size(word: u16) -> bool {
+    matches!(word, words::COMPACT_MEM | words::MAX_MEM | words::MAX_BLOCK | words::PURGE_SPACE)
+}
+
+fn is_flag_call(word: u16) -> bool {
+    matches!(
+        word,
+        words::H_LOCK | words::H_UNLOCK | words::H_PURGE | words::H_NO_PURGE | words::H_SET_STATE
+    )
+}
 
 impl Model {
     pub(super) fn call<S: TrapServer, M: Memory + ?Sized>(
@@ -31,17 +48,26 @@ impl Model {
             .map(|handle| self.handles.get(&handle).and_then(|shadow| shadow.contents.clone()));
         if matches!(word, words::EMPTY_HANDLE | words::REALLOCATE_HANDLE) {
             self.emptied.push(subject);
+            self.expects_merging &= word != words::EMPTY_HANDLE;
         }
 
         let size_before = appended[0].as_ref().map(Vec::len);
         let calls_left = self.nested_calls_left;
+        let had_room = self.has_plain_room(memory, word, operation.size)?;
         let mut registers = Registers::new(operation.size, subject, other, self.stack_pointer);
         if !self.run(server, memory, word, &mut registers, operation)? {
             return Ok(());
         }
-        let code = server.manager().mem_error(memory)?;
+        // Not every call, and not every ROM, puts a failure in `MemErr`.
+        let code = if gives_size(word) { 0 } else { registers.d0 as i16 };
+        let is_ignored =
+            subject == 0 && code == 0 && refusal == Some(NIL_HANDLE) && is_flag_call(word);
+        if is_ignored && Family::of(server.manager().options().rom).flags_ignore_nil {
+            return Ok(());
+        }
         if calls_left == self.nested_calls_left {
-            let is_right = refusal.map_or(matches!(code, 0 | MEM_FULL), |refusal| code == refusal);
+            let is_right = refusal
+                .map_or(code == 0 || (code == MEM_FULL && !had_room), |refusal| code == refusal);
             require!(is_right, "the result is {code}; expected {}", refusal.unwrap_or(0));
         }
         if code == 0 {
@@ -61,6 +87,31 @@ impl Model {
         Ok(())
     }
 
+    /// Whether a call that needs `size` bytes has no excuse to fail: compacting one region would do.
+    fn has_plain_room<M: Memory + ?Sized>(
+        &self,
+        memory: &M,
+        word: u16,
+        size: u32,
+    ) -> Checked<bool> {
+        let has_master = self.field(memory, H_FST_FREE)? != 0;
+        if !matches!(without_flags(word), NEW_HANDLE | NEW_PTR) || !has_master {
+            return Ok(false);
+        }
+        let blocks = self.blocks(memory)?;
+        let free =
+            |block: &BlockInfo| if block.kind == BlockKind::Free { block.physical_size } else { 0 };
+        let n = size.saturating_add(self.mode.header_size() + Geometry::ALIGNED);
+        // Making room low may scatter the free space before it gives up.
+        let largest = match without_flags(word) {
+            NEW_HANDLE => {
+                blocks.split(BlockInfo::is_fixed).map(|region| region.iter().map(free).sum()).max()
+            }
+            _ => blocks.iter().find(|block| !block.is_fixed()).map(free),
+        };
+        Ok(largest >= Some(n))
+    }
+
     /// The code that a call's arguments must get, if they are bad.
     fn refusal(&self, word: u16, subject: u32, other: u32) -> Option<i16> {
         let has_block =
@@ -74,17 +125,13 @@ impl Model {
             words::HAND_AND_HAND if !has_block(other) => Some(NIL_HANDLE),
             words::SET_HANDLE_SIZE
             | words::MOVE_H_HI
-            | words::H_LOCK
-            | words::H_UNLOCK
-            | words::H_PURGE
-            | words::H_NO_PURGE
-            | words::H_SET_STATE
             | words::HAND_TO_HAND
             | words::HAND_AND_HAND
                 if !has_block(subject) =>
             {
                 Some(NIL_HANDLE)
             }
+            _ if is_flag_call(word) && !has_block(subject) => Some(NIL_HANDLE),
             _ => None,
         }
     }

@@ -56,10 +56,10 @@ impl Model {
             Edit::CarveFreeBlock => {
                 if let Some(free) = blocks.iter().rfind(is_roomy) {
                     let carved =
-                        Block::new(free.end().address() - 40, 40, BlockKind::Nonrelocatable, zone);
-                    free_block(free, free.physical_size - 40).write(memory, mode)?;
+                        Block::new(free.end().address() - 48, 48, BlockKind::Nonrelocatable, zone);
+                    free_block(free, free.physical_size - 48).write(memory, mode)?;
                     carved.write(memory, mode)?;
-                    self.add_free_bytes(memory, -40)?;
+                    self.add_free_bytes(memory, -48)?;
                     let contents = self.extend_contents(
                         memory,
                         carved.data(mode),

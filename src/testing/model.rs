@@ -1,6 +1,9 @@
 //! What the heap should hold, and the test that it does.
 
-use std::collections::BTreeMap;
+use alloc::collections::BTreeMap;
+use alloc::string::{String, ToString};
+use alloc::vec::Vec;
+use alloc::{format, vec};
 
 use super::operation::{Kind, Operation};
 use crate::error::Error;
@@ -35,7 +38,7 @@ pub(super) type Checked<T = ()> = Result<T, Violation>;
 macro_rules! require {
     ($condition:expr, $($message:tt)*) => {
         if !$condition {
-            return Err($crate::testing::Violation(format!($($message)*)));
+            return Err($crate::testing::Violation(alloc::format!($($message)*)));
         }
     };
 }
@@ -58,7 +61,7 @@ pub struct Model {
     pub(super) stack_pointer: u32,
     pub(super) handles: BTreeMap<u32, Shadow>,
     pub(super) pointers: BTreeMap<u32, Vec<u8>>,
-    /// Whether no two free blocks may be neighbours.
+    /// Whether no two free blocks may be neighbours now.
     pub(super) expects_merging: bool,
     pub(super) has_purge_proc: bool,
     /// How many more calls the callbacks under this operation may make.
@@ -79,9 +82,10 @@ impl Model {
     ) -> Result<Self, Violation> {
         manager.set_grow_zone(memory, Ptr::new(ROUTINE))?;
         manager.set_purge_proc(memory, Ptr::new(ROUTINE))?;
-        let mut model = Self {
-            zone: manager.get_zone(memory)?.address(),
-            mode: manager.mode(),
+        let zone = manager.get_zone(memory).map(|zone| manager.strip_address(zone))?;
+        Ok(Self {
+            zone: zone.address(),
+            mode: ZoneInfo::at(memory, zone).mode,
             stack_pointer: manager.stack_pointer().address(),
             handles: BTreeMap::new(),
             pointers: BTreeMap::new(),
@@ -91,13 +95,11 @@ impl Model {
             emptied: Vec::new(),
             warned: Vec::new(),
             fill: 0,
-        };
-        model.expects_merging =
-            manager.options().policy == Policy::Fast && !has_unmerged(&model.blocks(memory)?);
-        Ok(model)
+        })
     }
 
     /// Carries out an operation, and tests every invariant: at its end, and inside each callback.
+    /// Several servers on one memory may take turns.
     pub fn apply<S: TrapServer, M: Memory + ?Sized>(
         &mut self,
         server: &mut S,
@@ -105,6 +107,8 @@ impl Model {
         operation: Operation,
     ) -> Result<(), Violation> {
         self.nested_calls_left = 12;
+        self.expects_merging = server.manager().options().policy == Policy::Fast
+            && !has_unmerged(&self.blocks(memory)?);
         self.emptied.clear();
         self.warned.clear();
         self.step(server, memory, operation)
@@ -125,7 +129,16 @@ impl Model {
     }
 
     pub(super) fn blocks<M: Memory + ?Sized>(&self, memory: &M) -> Checked<Vec<BlockInfo>> {
-        let zone = ZoneInfo { mode: self.mode, ..ZoneInfo::at(memory, Ptr::new(self.zone)) };
+        let (start, mode) = (Ptr::new(self.zone), self.mode);
+        let zone = ZoneInfo {
+            start,
+            parent: None,
+            depth: 0,
+            mode,
+            limit: start,
+            free_bytes: 0,
+            machine: mode,
+        };
         Ok(zone.blocks(memory).collect::<Result<_, _>>()?)
     }
 

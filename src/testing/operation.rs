@@ -79,7 +79,7 @@ impl Operation {
     /// The operation that these bytes stand for. Which that is may change between releases.
     pub fn from_bytes([kind, pick, scale, size, mood]: [u8; Self::SIZE]) -> Self {
         let mut shares =
-            KINDS.iter().flat_map(|&(kind, share)| std::iter::repeat_n(kind, share.into()));
+            KINDS.iter().flat_map(|&(kind, share)| core::iter::repeat_n(kind, share.into()));
         let size = u32::from(size);
         let size = match scale {
             ..96 => size / 4,

@@ -1,25 +1,12 @@
 //! The trap dispatcher's conventions, and guest callbacks, for any CPU core.
 
-use super::pascal::Stack;
-use super::{Callback, Outcome, Registers, TrapFlags, TrapServer, words};
-use crate::manager::MemoryManager;
-use crate::memory::{BusError, Memory, Ptr};
+use alloc::vec::Vec;
 
-/// All that a CPU core has to offer: its registers.
-pub trait Cpu {
-    /// D0 to D7 for 0 to 7, then A0 to A7. A7 is the active stack pointer.
-    fn register(&self, number: usize) -> u32;
-    /// Sets a register, numbered likewise.
-    fn set_register(&mut self, number: usize, value: u32);
-    /// The address of the next instruction.
-    fn pc(&self) -> u32;
-    /// Jumps, dropping any prefetched words.
-    fn set_pc(&mut self, pc: u32);
-    /// The condition codes, XNZVC.
-    fn ccr(&self) -> u8;
-    /// Sets the condition codes.
-    fn set_ccr(&mut self, ccr: u8);
-}
+use super::pascal::Stack;
+use super::{Callback, Cpu, Outcome, Registers, TrapFlags, TrapServer, words};
+use crate::error::Error;
+use crate::manager::{Invocation, MemoryManager, Reply};
+use crate::memory::{BusError, Memory, Ptr};
 
 const D0: usize = 0;
 const D1: usize = 1;
@@ -45,18 +32,32 @@ pub enum Served {
         /// Where it returns to.
         returns_to: Ptr,
     },
+    /// The host is to run its own hook and call [`Dispatcher::finish_hook`]. The CPU is untouched.
+    Hook(Callback),
+    /// A call made with [`Dispatcher::call`] is over, and the CPU is as it was before.
+    Returned(Result<Reply, Error>),
 }
 
-/// The CPU as a suspended trap's caller left it.
+/// How to get back to whoever made a call.
+#[derive(Clone, Copy, Debug)]
+struct Origin {
+    /// The address to return to, if the CPU is not there already.
+    pc: Option<u32>,
+    /// How far the stack pointer that the manager sees is above the real one.
+    bias: u32,
+}
+
+/// The CPU as a suspended call's maker left it.
 #[derive(Debug)]
 struct Frame {
     registers: [u32; 16],
     ccr: u8,
-    /// Where the caller goes on.
-    pc: u32,
-    /// The stack pointer that the trap saw.
+    origin: Origin,
+    /// The stack that the callback's frame is under.
     stack: Stack,
-    returns_to: u32,
+    active_stack: u8,
+    /// `None` for a hook, which has nothing on the stack.
+    returns_to: Option<u32>,
     has_result: bool,
 }
 
@@ -67,6 +68,7 @@ pub struct Dispatcher<S = MemoryManager> {
     /// One for each suspended trap, innermost last.
     frames: Vec<Frame>,
     return_stub: Option<u32>,
+    routine_depth: u32,
 }
 
 impl Dispatcher {
@@ -80,7 +82,7 @@ const STUB: u32 = (Dispatcher::RETURN_TRAP as u32) << 16 | 0x4d5a;
 impl<S: TrapServer> Dispatcher<S> {
     /// A dispatcher for a manager, or for a recorder around one.
     pub fn new(server: S) -> Self {
-        Self { server, frames: Vec::new(), return_stub: None }
+        Self { server, frames: Vec::new(), return_stub: None, routine_depth: 4 }
     }
 
     /// Has callbacks return to `address`, where the host keeps [`Dispatcher::RETURN_TRAP`]. By
@@ -88,6 +90,19 @@ impl<S: TrapServer> Dispatcher<S> {
     #[must_use]
     pub fn with_return_stub(self, address: Ptr) -> Self {
         Self { return_stub: Some(address.address()), ..self }
+    }
+
+    /// For a host in a real ROM's place, which comes to [`serve_subroutine`](Self::serve_subroutine)
+    /// by way of the ROM's trap dispatcher. That leaves the stack pointer 16 bytes below the
+    /// caller's in an OS routine, and the calls that measure the stack allow for it.
+    #[must_use]
+    pub fn behind_rom_dispatcher(self) -> Self {
+        Self { routine_depth: 16, ..self }
+    }
+
+    /// What was passed to [`new`](Self::new), for the manager's queries.
+    pub fn server(&self) -> &S {
+        &self.server
     }
 
     /// The manager, for its methods.
@@ -117,7 +132,7 @@ impl<S: TrapServer> Dispatcher<S> {
             return self.return_from(cpu.pc().wrapping_sub(2), cpu, memory);
         }
         let auto_pop = words::is_toolbox(word) && word & TrapFlags::AUTO_POP.bits() != 0;
-        self.enter(cpu, memory, word, auto_pop)
+        self.enter(cpu, memory, word, auto_pop, 0)
     }
 
     /// Serves the routine behind `word` when the guest has called it by JSR, having taken its
@@ -140,7 +155,36 @@ impl<S: TrapServer> Dispatcher<S> {
             }
             _ => word | TrapFlags::RETURNS_A0.bits(),
         };
-        self.enter(cpu, memory, word, true)
+        let bias = if words::is_toolbox(word) { 0 } else { self.routine_depth - 4 };
+        self.enter(cpu, memory, word, true, bias)
+    }
+
+    /// Makes a call of the host's own, between instructions or in the middle of one of its own traps.
+    /// Guest callbacks run as they do for a trap. It ends as [`Served::Returned`]: here, or from the
+    /// `serve` or `finish_` call that ends its last callback.
+    pub fn call<C: Cpu + ?Sized, M: Memory + ?Sized>(
+        &mut self,
+        cpu: &mut C,
+        memory: &mut M,
+        call: impl Into<Invocation>,
+    ) -> Result<Served, BusError> {
+        let registers = registers_of(cpu);
+        self.manager().set_stack_pointer(Ptr::new(registers.sp));
+        let outcome = self.manager().call(memory, call);
+        self.leave(cpu, memory, outcome, registers, Origin { pc: None, bias: 0 })
+    }
+
+    /// Resumes the call that returned [`Served::Hook`]. `made_room` is a grow-zone hook's answer.
+    pub fn finish_hook<C: Cpu + ?Sized, M: Memory + ?Sized>(
+        &mut self,
+        cpu: &mut C,
+        memory: &mut M,
+        made_room: bool,
+    ) -> Result<Served, BusError> {
+        match self.frames.pop_if(|frame| frame.returns_to.is_none()) {
+            Some(frame) => self.go_on(cpu, memory, &frame, made_room.into()),
+            None => Ok(Served::NotOurs),
+        }
     }
 
     /// Resumes the trap whose callback a nested CPU run has just taken to its `returns_to`.
@@ -158,66 +202,77 @@ impl<S: TrapServer> Dispatcher<S> {
     }
 
     /// Gives up the traps whose callbacks the guest has jumped out of, judging by its stack. Call it
-    /// before each [`serve`](Self::serve), unless callbacks may switch to a stack higher in memory.
+    /// before each [`serve`](Self::serve), unless a callback may move its own stack higher in memory.
+    /// An interrupt handler on [another stack](Cpu::active_stack) is no sign of a jump.
     pub fn abandon_unwound<C: Cpu + ?Sized, M: Memory + ?Sized>(
         &mut self,
         cpu: &C,
         memory: &mut M,
     ) {
-        while let Some(&Frame { stack, .. }) = self.frames.last()
-            && (stack.mode.strip(cpu.register(SP)) >= stack.mode.strip(stack.sp)
-                || stack.long(memory, 4_u32.wrapping_neg()) != Ok(STUB))
+        while let Some(&Frame { stack, active_stack, returns_to: Some(_), .. }) = self.frames.last()
         {
+            let is_popped = cpu.active_stack() == active_stack
+                && stack.mode.strip(cpu.register(SP)) >= stack.mode.strip(stack.sp);
+            if !is_popped && stack.long(memory, 4_u32.wrapping_neg()) == Ok(STUB) {
+                break;
+            }
             self.abandon(memory);
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn enter<C: Cpu + ?Sized, M: Memory + ?Sized>(
         &mut self,
         cpu: &mut C,
         memory: &mut M,
         word: u16,
         pops_return: bool,
+        bias: u32,
     ) -> Result<Served, BusError> {
-        let mut registers = registers_of(cpu);
-        let mut return_address = None;
+        let (mut registers, mut origin) = (registers_of(cpu), Origin { pc: None, bias });
         if pops_return {
             if words::name(word).is_none() {
                 return Ok(Served::NotOurs);
             }
-            return_address = Some(self.stack(registers.sp).long(memory, 0)?);
-            registers.sp = registers.sp.wrapping_add(4);
+            origin.pc = Some(self.stack(registers.sp).long(memory, 0)?);
+            registers.sp = registers.sp.wrapping_add(4 + bias);
         }
         let outcome = self.server.trap(memory, word, &mut registers);
-        self.leave(cpu, memory, outcome, registers, return_address)
+        self.leave(cpu, memory, outcome, registers, origin)
     }
 
-    #[inline(always)]
+    #[inline]
     fn leave<C: Cpu + ?Sized, M: Memory + ?Sized>(
         &mut self,
         cpu: &mut C,
         memory: &mut M,
         outcome: Outcome,
         registers: Registers,
-        return_address: Option<u32>,
+        origin: Origin,
     ) -> Result<Served, BusError> {
+        let sp = registers.sp.wrapping_sub(origin.bias);
         match outcome {
             Outcome::Done => {
                 cpu.set_register(D0, registers.d0);
                 cpu.set_register(A0, registers.a0);
-                cpu.set_register(SP, registers.sp);
+                cpu.set_register(SP, sp);
                 cpu.set_ccr(registers.ccr);
-                if let Some(pc) = return_address {
-                    cpu.set_pc(pc);
-                }
+                // A real trap refills the prefetch, and the call may have rewritten the next instruction.
+                cpu.set_pc(origin.pc.unwrap_or(cpu.pc()));
                 Ok(Served::Done)
+            }
+            Outcome::Returned(result) => {
+                cpu.set_pc(origin.pc.unwrap_or(cpu.pc()));
+                Ok(Served::Returned(result))
             }
             Outcome::NotOurs => Ok(Served::NotOurs),
             Outcome::BusError(error) => Err(error),
+            Outcome::Hook(callback) => {
+                self.push_frame(cpu, origin, sp, callback, None);
+                Ok(Served::Hook(callback))
+            }
             Outcome::Callback(callback) => {
-                let pc = return_address.unwrap_or(cpu.pc());
-                self.call(cpu, memory, callback, registers.sp, pc).inspect_err(|_| {
+                self.call_guest(cpu, memory, callback, sp, origin).inspect_err(|_| {
                     self.server.abandon(memory);
                 })
             }
@@ -225,22 +280,40 @@ impl<S: TrapServer> Dispatcher<S> {
     }
 
     #[cold]
-    fn call<C: Cpu + ?Sized, M: Memory + ?Sized>(
+    fn push_frame<C: Cpu + ?Sized>(
+        &mut self,
+        cpu: &C,
+        origin: Origin,
+        sp: u32,
+        callback: Callback,
+        returns_to: Option<u32>,
+    ) {
+        let stack = self.stack(sp);
+        self.frames.push(Frame {
+            registers: core::array::from_fn(|number| cpu.register(number)),
+            ccr: cpu.ccr(),
+            origin: Origin { pc: origin.pc.or(Some(cpu.pc())), ..origin },
+            stack,
+            active_stack: cpu.active_stack(),
+            returns_to,
+            has_result: callback.has_result(),
+        });
+    }
+
+    #[cold]
+    fn call_guest<C: Cpu + ?Sized, M: Memory + ?Sized>(
         &mut self,
         cpu: &mut C,
         memory: &mut M,
         callback: Callback,
         sp: u32,
-        pc: u32,
+        origin: Origin,
     ) -> Result<Served, BusError> {
-        let stack = self.stack(sp);
-        let mut top = stack;
+        let mut top = self.stack(sp);
         top.push(memory, STUB)?;
         let returns_to = self.return_stub.unwrap_or(top.sp);
         top.push_call(memory, callback, returns_to)?;
-        let (registers, ccr) = (std::array::from_fn(|number| cpu.register(number)), cpu.ccr());
-        let has_result = callback.has_result();
-        self.frames.push(Frame { registers, ccr, pc, stack, returns_to, has_result });
+        self.push_frame(cpu, origin, sp, callback, Some(returns_to));
         cpu.set_register(SP, top.sp);
         cpu.set_pc(callback.routine().address());
         Ok(Served::InCallback { callback, returns_to: Ptr::new(returns_to) })
@@ -255,7 +328,8 @@ impl<S: TrapServer> Dispatcher<S> {
     ) -> Result<Served, BusError> {
         let Stack { sp, mode } = self.stack(cpu.register(SP));
         let is_its_return = |frame: &Frame| {
-            mode.strip(frame.returns_to) == mode.strip(at)
+            frame.returns_to.is_some_and(|to| mode.strip(to) == mode.strip(at))
+                && frame.active_stack == cpu.active_stack()
                 && mode.strip(sp) < mode.strip(frame.stack.sp)
         };
         let Some(depth) = self.frames.iter().rposition(is_its_return) else {
@@ -268,15 +342,25 @@ impl<S: TrapServer> Dispatcher<S> {
         let frame = &self.frames[depth];
         let result =
             if frame.has_result { frame.stack.long(memory, 8_u32.wrapping_neg())? } else { 0 };
+        let frame = self.frames.remove(depth);
+        self.go_on(cpu, memory, &frame, result)
+    }
+
+    /// Puts the CPU back as `frame` has it, and resumes that frame's call.
+    fn go_on<C: Cpu + ?Sized, M: Memory + ?Sized>(
+        &mut self,
+        cpu: &mut C,
+        memory: &mut M,
+        frame: &Frame,
+        result: u32,
+    ) -> Result<Served, BusError> {
         for (number, &value) in frame.registers.iter().enumerate() {
             cpu.set_register(number, value);
         }
         cpu.set_ccr(frame.ccr);
-        let pc = frame.pc;
-        self.frames.truncate(depth);
         let mut registers = registers_of(cpu);
         let outcome = self.server.resume(memory, result, &mut registers);
-        self.leave(cpu, memory, outcome, registers, Some(pc))
+        self.leave(cpu, memory, outcome, registers, frame.origin)
     }
 
     fn stack(&mut self, sp: u32) -> Stack {
@@ -284,7 +368,7 @@ impl<S: TrapServer> Dispatcher<S> {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn registers_of<C: Cpu + ?Sized>(cpu: &C) -> Registers {
     let [d0, a0, a1, sp] = [D0, A0, A1, SP].map(|number| cpu.register(number));
     Registers { d0, a0, a1, sp, ccr: cpu.ccr() }

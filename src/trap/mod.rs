@@ -3,26 +3,25 @@
 //! [`MemoryManager::trap`] is the core and needs no CPU. [`Dispatcher`] adds what involves one:
 //! return addresses, and running callbacks as guest code.
 
+mod cpu;
 mod dispatcher;
 #[cfg(feature = "m68k")]
 mod m68k;
 mod os;
 mod pascal;
+mod serve;
 mod toolbox;
 pub mod words;
 
-pub use dispatcher::{Cpu, Dispatcher, Served};
-
-#[cfg(feature = "script")]
-pub(crate) use toolbox::TEMP_NEW_HANDLE;
+pub use cpu::{Cpu, split};
+pub use dispatcher::{Dispatcher, Served};
 
 #[cfg(feature = "m68k")]
 pub use self::m68k::M68kBus;
-use crate::error::Result;
+use crate::error::{Error, Result};
 pub use crate::manager::Callback;
-use crate::manager::{Caller, Job, MemoryManager};
+use crate::manager::{MemoryManager, Reply};
 use crate::memory::{BusError, Memory};
-use crate::zone::{Step, Stop};
 
 bitflags::bitflags! {
     /// The flag bits of a trap word.
@@ -62,7 +61,7 @@ impl Registers {
     }
 
     /// Sets D0, and the condition codes as `TST.W D0` does.
-    #[inline(always)]
+    #[inline]
     fn set_d0(&mut self, value: u32) {
         let word = value as u16;
         self.d0 = value;
@@ -70,13 +69,21 @@ impl Registers {
     }
 
     /// Sets D0 to a value, or to the result code of an error.
-    #[inline(always)]
+    #[inline]
     fn set_result(&mut self, result: Result<u32>) {
-        self.set_d0(result.unwrap_or_else(|error| i32::from(error.os_err()).cast_unsigned()));
+        self.set_d0(result.unwrap_or_else(Error::in_d0));
+    }
+
+    /// The dispatcher restores the caller's A0 unless the trap word has bit 8.
+    #[inline]
+    fn set_a0(&mut self, word: u16, value: u32) {
+        if word & TrapFlags::RETURNS_A0.bits() != 0 {
+            self.a0 = value;
+        }
     }
 }
 
-/// How a trap ended.
+/// How a trap, or a call of the host's, ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[must_use]
@@ -89,6 +96,11 @@ pub enum Outcome {
     Callback(Callback),
     /// A Pascal trap's frame, or one of its `VAR` arguments, is not in memory.
     BusError(BusError),
+    /// The call is suspended for the host's own hook, as [`MemoryManager::return_hooks`] asks. Run
+    /// that, then call `resume`. The routine in it is the guest's, whose turn comes next, or nil.
+    Hook(Callback),
+    /// A call of the host's, made with [`MemoryManager::call`], is over.
+    Returned(Result<Reply>),
 }
 
 /// What a [`Dispatcher`] hands traps to: a [`MemoryManager`], or something that wraps one.
@@ -142,130 +154,5 @@ impl TrapServer for MemoryManager {
 
     fn manager(&mut self) -> &mut MemoryManager {
         self
-    }
-}
-
-/// A trap being served.
-#[derive(Clone, Copy)]
-struct Trap {
-    word: u16,
-    sees_closures: bool,
-}
-
-impl Trap {
-    #[inline(always)]
-    fn has(self, flag: TrapFlags) -> bool {
-        self.word & flag.bits() != 0
-    }
-}
-
-impl MemoryManager {
-    /// Serves an A-line trap, if it is one of the Memory Manager's.
-    ///
-    /// Pascal arguments are taken at `registers.sp` and popped. Return addresses are the caller's
-    /// business, so the auto-pop bit is ignored here; [`Dispatcher`] handles it.
-    ///
-    /// ```
-    /// use maczone::trap::{Outcome, Registers, words};
-    /// use maczone::{MacBuilder, Options};
-    ///
-    /// let mut ram = vec![0; 1 << 20];
-    /// let mut mac = MacBuilder::new(1 << 20).build(&mut ram, Options::new())?;
-    /// let mut registers = Registers::new(40, 0, 0, mac.stack_pointer().address());
-    /// assert_eq!(mac.trap(&mut ram, words::NEW_HANDLE, &mut registers), Outcome::Done);
-    /// assert_eq!(mac.trap(&mut ram, words::GET_HANDLE_SIZE, &mut registers), Outcome::Done);
-    /// assert_eq!(registers.d0, 40);
-    /// # Ok::<(), maczone::Error>(())
-    /// ```
-    #[inline(always)]
-    pub fn trap<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        word: u16,
-        registers: &mut Registers,
-    ) -> Outcome {
-        if self.serve_common(memory, word, registers) {
-            return Outcome::Done;
-        }
-        // A copy, so that the caller's registers need not be in memory for the common case.
-        let mut copy = *registers;
-        let outcome = self.serve_any(memory, word, &mut copy, false);
-        *registers = copy;
-        outcome
-    }
-
-    #[inline(never)]
-    pub(crate) fn serve_any<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        word: u16,
-        registers: &mut Registers,
-        sees_closures: bool,
-    ) -> Outcome {
-        let trap = Trap { word, sees_closures };
-        let outer_stack = std::mem::replace(&mut self.stack_pointer, registers.sp);
-        let outcome = match words::without_flags(word) & 0xf800 {
-            0xa000 => self.serve_os(memory, trap, registers),
-            0xa800 => self.serve_toolbox(memory, trap, registers).unwrap_or_else(Outcome::BusError),
-            _ => Outcome::NotOurs,
-        };
-        if let Outcome::NotOurs = outcome {
-            self.stack_pointer = outer_stack;
-        }
-        outcome
-    }
-
-    /// Carries on with the innermost suspended trap, whose callback has returned `result` (any
-    /// value for a purge warning). The trap's own D0, A0, A1 and stack pointer are restored first,
-    /// so `registers` may hold anything. With nothing suspended the outcome is `NotOurs`.
-    pub fn resume<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        result: u32,
-        registers: &mut Registers,
-    ) -> Outcome {
-        match self.resume_call(memory, result != 0) {
-            Some((Caller::Trap { word, registers: [d0, a0, a1, sp], .. }, step)) => {
-                *registers = Registers { d0, a0, a1, sp, ..*registers };
-                self.deliver(memory, word, step, registers)
-            }
-            _ => Outcome::NotOurs,
-        }
-    }
-
-    fn serve_job<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        Trap { word, sees_closures }: Trap,
-        job: Job,
-        registers: &mut Registers,
-    ) -> Outcome {
-        let saved = [registers.d0, registers.a0, registers.a1, registers.sp];
-        let step = self.start(memory, job, Caller::Trap { word, registers: saved, sees_closures });
-        self.deliver(memory, word, step, registers)
-    }
-
-    /// Puts a job's result where the trap's caller expects it.
-    fn deliver<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        word: u16,
-        step: Step<u32>,
-        registers: &mut Registers,
-    ) -> Outcome {
-        let result = match step {
-            Ok(value) => Ok(value),
-            Err(Stop::Failed(error)) => Err(error),
-            Err(Stop::Callback) => {
-                return self.awaited_callback().map_or(Outcome::Done, Outcome::Callback);
-            }
-        };
-        if words::is_toolbox(word) {
-            return self
-                .deliver_toolbox(memory, word, result, registers)
-                .unwrap_or_else(Outcome::BusError);
-        }
-        self.deliver_os(memory, word, result, registers);
-        Outcome::Done
     }
 }

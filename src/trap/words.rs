@@ -7,7 +7,8 @@ macro_rules! words {
             pub const $constant: u16 = $word;
         )*
 
-        pub(crate) const ALL: &[(u16, &str)] = &[$(($word, $name)),*];
+        /// Every trap word that is ours, with its name.
+        pub const ALL: &[(u16, &str)] = &[$(($word, $name)),*];
     };
 }
 
@@ -68,6 +69,53 @@ words! {
     PTR_AND_HAND = 0xa9ef "PtrAndHand";
 }
 
+/// The selectors of [`OS_DISPATCH`] that are ours: the word on top of the stack.
+pub mod selectors {
+    macro_rules! selectors {
+        ($($constant:ident = $selector:literal $name:literal;)*) => {
+            $(
+                #[doc = concat!("`", $name, "`")]
+                pub const $constant: u16 = $selector;
+            )*
+            /// Every one, with its name.
+            pub const ALL: &[(u16, &str)] = &[$(($selector, $name)),*];
+        };
+    }
+
+    selectors! {
+        TEMP_MAX_MEM = 0x15 "TempMaxMem";
+        TEMP_TOP_MEM = 0x16 "TempTopMem";
+        TEMP_FREE_MEM = 0x18 "TempFreeMem";
+        TEMP_NEW_HANDLE = 0x1d "TempNewHandle";
+        TEMP_H_LOCK = 0x1e "TempHLock";
+        TEMP_H_UNLOCK = 0x1f "TempHUnlock";
+        TEMP_DISPOSE_HANDLE = 0x20 "TempDisposeHandle";
+    }
+}
+
+/// Whether a trap is ours, whatever its flag bits. `selector` counts only for [`OS_DISPATCH`], which
+/// we share with the Process Manager.
+pub fn is_ours(word: u16, selector: u16) -> bool {
+    match without_flags(word) {
+        OS_DISPATCH => selectors::ALL.iter().any(|&(known, _)| known == selector),
+        _ => name(word).is_some(),
+    }
+}
+
+/// Whether a host that runs a real ROM should take this trap's routine over. The others of ours do
+/// Toolbox work there too, or belong with the hardware.
+pub fn replaces_rom(word: u16) -> bool {
+    let kept = [
+        INIT_APPL_ZONE,
+        SET_APPL_BASE,
+        SWAP_MMU_MODE,
+        TRANSLATE_24_TO_32,
+        OS_DISPATCH,
+        MEMORY_DISPATCH,
+    ];
+    name(word).is_some() && !kept.contains(&without_flags(word))
+}
+
 /// The name of a Memory Manager trap, whatever its flag bits.
 pub fn name(word: u16) -> Option<&'static str> {
     let exact = ALL.iter().find(|&&(known, _)| known == word);
@@ -75,12 +123,12 @@ pub fn name(word: u16) -> Option<&'static str> {
     exact.or_else(similar).map(|&(_, name)| name)
 }
 
-#[inline(always)]
+#[inline]
 pub(crate) const fn is_toolbox(word: u16) -> bool {
     word & 0x800 != 0
 }
 
-#[inline(always)]
+#[inline]
 pub(crate) const fn without_flags(word: u16) -> u16 {
     if is_toolbox(word) { word & !0x400 } else { word & !0x700 }
 }

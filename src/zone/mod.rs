@@ -1,36 +1,16 @@
-//! One heap: the allocator, and [`Zone`], which offers it on its own.
-//!
-//! The steps carry the names that `docs/placement.md` gives them.
+//! One zone: a heap under a policy. [`Allocator`] has its calls, which the manager shares, and
+//! [`Zone`] offers them with no Mac around it.
 
-mod allocate;
-mod blocks;
-mod callbacks;
-mod check;
-mod compact;
-mod extent;
-mod fast;
-mod heap;
-mod index;
-mod lone;
-mod lookup;
-mod low;
-mod masters;
-mod ops;
-mod purge;
-mod quick;
-mod resize;
-pub(crate) mod resolve;
-mod search;
-mod shuffle;
-mod space;
-mod suspend;
+mod allocator;
+mod calls;
+mod closures;
+mod header;
+mod methods;
+mod slot;
+mod standalone;
 
-pub use callbacks::GrowRequest;
-pub(crate) use callbacks::{CLOSURE, Slot};
-pub use check::{Damage, Fault, Tally, Totals, check};
-pub(crate) use heap::{Growth, Heap, ZoneState, check_size};
-pub use lone::Zone;
-pub(crate) use ops::Op;
-pub use space::{MaxMem, PurgeSpace};
-pub(crate) use suspend::{Allowance, Request, Step, Stop, Suspended};
-pub use suspend::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS};
+pub(crate) use allocator::Allocator;
+pub(crate) use header::{Header, Origin};
+pub use slot::GrowRequest;
+pub(crate) use slot::{CLOSURE, OnExit, Slot};
+pub use standalone::Zone;

@@ -217,9 +217,10 @@ impl Guest<'_> {
             "one step wrote to two zones"
         );
         for run in self.bus.writes.drain(..).filter(|_| self.is_confined) {
-            let is_global = [0x114, 0x220, 0x328]
+            // HeapEnd, MemErr and the grow-zone function's three.
+            let is_global = [0x114..0x118, 0x220..0x222, 0x328..0x334]
                 .iter()
-                .any(|&global| run.start >= global && run.end <= global + 4);
+                .any(|global| run.start >= global.start && run.end <= global.end);
             assert!(
                 is_global || (HEAPS.start <= run.start && run.end <= HEAPS.end),
                 "a write to {run:x?}"

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use maczone::script::{Player, Script};
-use maczone::{Debugging, Error, Policy};
+use maczone::{Debugging, Error, Policy, RomFamily};
 
 use crate::map::Film;
 use crate::{Failure, Verdict, files, warn};
@@ -23,6 +23,9 @@ pub struct Args {
     /// Placement policy [default: the script's, or else rom]
     #[arg(long, value_enum, ignore_case = true)]
     policy: Option<PolicyName>,
+    /// Family of ROMs: 64k, plus, se, ii, iifx or quadra [default: the script's, or else iifx]
+    #[arg(long, value_parser = rom_family, value_name = "FAMILY")]
+    rom: Option<RomFamily>,
     /// Debugging modes, separated by commas
     #[arg(long, value_enum, value_delimiter = ',', value_name = "MODES")]
     debug: Vec<DebugMode>,
@@ -50,6 +53,11 @@ enum DebugMode {
     Fill,
 }
 
+fn rom_family(name: &str) -> Result<RomFamily, String> {
+    let names: Vec<_> = RomFamily::ALL.iter().map(|family| family.name()).collect();
+    RomFamily::from_name(name).ok_or_else(|| format!("expected one of {}", names.join(", ")))
+}
+
 impl Args {
     fn player(&self) -> Player {
         let modes = self.debug.iter().map(|mode| match mode {
@@ -58,6 +66,7 @@ impl Args {
             DebugMode::Fill => Debugging::FILL,
         });
         let player = Player::new().debugging(modes.collect());
+        let player = self.rom.into_iter().fold(player, Player::rom);
         match self.policy {
             None => player,
             Some(PolicyName::Rom) => player.policy(Policy::Rom),

@@ -16,9 +16,7 @@ fn a_negative_size_is_mem_full_and_changes_nothing() {
             (words::SET_HANDLE_SIZE, handle),
             (words::SET_PTR_SIZE, ptr),
             (words::REALLOCATE_HANDLE, handle),
-            (words::PURGE_MEM, 0),
             (words::RESERVE_MEM, 0),
-            (words::COMPACT_MEM, 0),
             (words::PTR_TO_HAND, SCRATCH),
         ] {
             assert_eq!(
@@ -205,7 +203,8 @@ fn hand_to_hand_does_not_purge_its_source() {
         mac.nested_zone(1000);
         let source = mac.handle_of(&[5; 600]);
         mac.ok(words::H_PURGE, 0, source);
-        assert_eq!(mac.code(words::HAND_TO_HAND, 0, source), -108);
+        let after = mac.trap(words::HAND_TO_HAND, 0, source);
+        assert_eq!((after.d0 as i16, after.a0, mac.manager.mem_error(&mac.bus)), (-108, 0, Ok(0)));
         assert_eq!(mac.contents(source), [5; 600]);
     }
 }
@@ -271,11 +270,11 @@ fn a_launch_starts_a_small_zone_under_the_stack() {
         mac.sp -= 0x100;
         mac.ok(words::INIT_APPL_ZONE, 0, 0);
         assert_eq!(mac.blocks().len(), 2);
-        assert_eq!(mac.long(0x130), mac.sp - mac.long(0x322));
+        assert_eq!(mac.long(0x130), mac.sp - 0x40 - mac.long(0x322));
         assert_eq!(mac.refused(words::H_LOCK, 0, old), -111);
         let zone = mac.zone();
         mac.ok(words::SET_APPL_BASE, 0, 0x3100);
         assert_eq!(mac.zone(), zone, "a base inside the system zone is ignored");
-        assert_eq!(mac.trap(words::STACK_SPACE, 0, 0).d0, mac.sp - mac.long(0x114));
+        assert_eq!(mac.trap(words::STACK_SPACE, 0, 0).d0, mac.sp - 12 - mac.long(0x130));
     }
 }

@@ -29,7 +29,7 @@ fn munger(mac: &mut Mac, handle: u32, offset: i32, find: Text, replace: Text) ->
 #[test]
 fn munger_answers_as_the_rom_does() {
     let (x, nothing) = ((Some("X"), 1), (None, 0));
-    let cases: [(i32, Text, Text, i32, &str); 16] = [
+    let cases: [(i32, Text, Text, i32, &str); 18] = [
         (0, (Some("cd"), 2), (Some("XYZ"), 3), 5, "abXYZefgh"),
         (3, (Some("cd"), 2), (Some("XYZ"), 3), -1, "abcdefgh"),
         (2, (None, 3), x, 3, "abXfgh"),
@@ -42,11 +42,13 @@ fn munger_answers_as_the_rom_does() {
         (0, (Some("ghij"), 4), x, -1, "abcdefgh"),
         (8, (None, 0), x, 9, "abcdefghX"),
         (2, (None, 3), nothing, 2, "abfgh"),
+        (6, (None, 5), x, 7, "abcdefX"),
+        (6, (Some("gh"), -1), x, 7, "abcdefX"),
+        (8, (Some("h"), 1), x, -1, "abcdefgh"),
         // From here on the choices are ours.
         (9, (None, 0), x, -1, "abcdefgh"),
         (-1, (None, 0), x, -1, "abcdefgh"),
-        (8, (Some("h"), 1), x, -1, "abcdefgh"),
-        (0, (Some("gh"), 2), (Some("X"), -1), -108, "abcdefgh"),
+        (0, (Some("gh"), 2), (Some("X"), -1), 6, "abcdefgh"),
     ];
     for mut mac in Mac::both() {
         for (offset, find, replace, result, contents) in cases {
@@ -62,7 +64,8 @@ fn munger_keeps_the_text_when_there_is_no_room() {
     let mut mac = Mac::new(Mode::Bits24);
     mac.nested_zone(400);
     let handle = mac.handle_of(b"abcdefgh");
-    assert_eq!(munger(&mut mac, handle, 0, (Some("cd"), 2), (Some(&"x".repeat(500)), 500)), -108);
+    assert_eq!(munger(&mut mac, handle, 0, (Some("cd"), 2), (Some(&"x".repeat(500)), 500)), 2);
+    assert_eq!(mac.manager.mem_error(&mac.bus), Ok(-108));
     assert_eq!(mac.contents(handle), b"abcdefgh");
 }
 
@@ -122,10 +125,12 @@ fn other_os_dispatch_selectors_are_declined() {
 #[test]
 fn memory_dispatch_acts_as_without_virtual_memory() {
     let mut mac = Mac::new(Mode::Bits32);
-    assert_eq!(
-        [0, 1, 2, 3, 4, 6].map(|selector| mac.code(words::MEMORY_DISPATCH, selector, SCRATCH)),
-        [0, 0, 0, 0, 0, -50]
-    );
+    mac.code(words::H_LOCK, 0, 0);
+    for selector in 0..20 {
+        let expected = if matches!(selector, 0..=5 | 10..=14) { 0 } else { -502 };
+        assert_eq!(mac.trap(words::MEMORY_DISPATCH, selector, SCRATCH).d0 as i16, expected);
+    }
+    assert_eq!(mac.manager.mem_error(&mac.bus), Ok(-109));
     mac.set_long(SCRATCH, 0x1_2340);
     mac.set_long(SCRATCH + 4, 0x500);
     for (capacity, physical) in [(0, [0, 0]), (8, [0x1_2340, 0x500])] {
@@ -133,6 +138,7 @@ fn memory_dispatch_acts_as_without_virtual_memory() {
         assert_eq!((registers.d0, registers.a0), (0, 1));
         assert_eq!([mac.long(SCRATCH + 8), mac.long(SCRATCH + 12)], physical);
     }
+    assert_eq!([mac.long(SCRATCH), mac.long(SCRATCH + 4)], [0x1_2840, 0]);
 }
 
 #[test]

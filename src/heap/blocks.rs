@@ -1,0 +1,223 @@
+//! Taking, freeing and merging blocks.
+
+use super::Heap;
+use super::index::{Tree, VISIT};
+use crate::error::Result;
+use crate::layout::{Block, BlockKind, Format};
+use crate::memory::Memory;
+
+/// What debugging mode writes over new contents. As an address it is odd and outside RAM.
+pub(super) const NEW_PATTERN: u8 = 0xcd;
+/// What it writes over freed contents.
+pub(super) const FREED_PATTERN: u8 = 0xdd;
+
+/// As a size to merge up to: no limit.
+pub(crate) const ALL: u32 = VISIT;
+
+/// A free block that is hidden as a nonrelocatable one, which keeps the heap sound for callbacks.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Aside(pub Block);
+
+impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+    #[inline]
+    pub(super) fn add_free_bytes(&mut self, bytes: u32) {
+        self.state.header.zcb_free = self.free_bytes().wrapping_add(bytes);
+    }
+
+    #[inline]
+    pub(super) fn write_header(&mut self, block: Block) -> Result<()> {
+        Ok(block.write(self.memory, F::MODE)?)
+    }
+
+    /// Writes a free block's header and tells the index. `unmerged` says that a free block may follow.
+    #[inline]
+    pub(super) fn write_free(&mut self, block: Block, unmerged: bool) -> Result<Block> {
+        self.write_header(block)?;
+        self.state.index.raise(Tree::Free, block.at, if unmerged { VISIT } else { block.size });
+        Ok(block)
+    }
+
+    /// Tells the index that a gap between nonrelocatable blocks has opened or grown at `at`.
+    #[inline]
+    pub(super) fn note_gap(&mut self, at: u32) {
+        self.state.index.raise(Tree::Gaps, at, VISIT);
+    }
+
+    /// Tells the index if the block that is now free at `at` has a free one below it.
+    #[inline]
+    pub(super) fn note_free_below(&mut self, at: u32) {
+        if let Some(below) = self.hinted_free_below(at) {
+            self.state.index.raise(Tree::Free, below, VISIT);
+        }
+    }
+
+    /// Makes a free block above one that is in use, from bytes already counted in `zcbFree`.
+    pub(super) fn split_off(&mut self, at: u32, size: u32) -> Result<Block> {
+        self.state.index.add_start(at);
+        let unmerged = self.free_block_at(at + size)?.is_some();
+        self.write_free(Block::free(at, size), unmerged)
+    }
+
+    /// Forgets a free block that another is taking over.
+    #[inline]
+    pub(super) fn forget_free(&mut self, block: Block) {
+        self.state.index.remove_start(block.at);
+        if self.rover() == block.at {
+            self.set_rover(0);
+        }
+    }
+
+    /// Lengthens `block` over the free blocks after it until it is `up_to` long, writing nothing.
+    /// Also says whether a free block still follows.
+    #[inline]
+    fn join_following(
+        &mut self,
+        block: Block,
+        up_to: u32,
+        mut absorbed: impl FnMut(Block),
+    ) -> Result<(Block, bool)> {
+        let mut block = block;
+        while let Some(next) = self.free_block_at(block.end())? {
+            if block.size >= up_to {
+                return Ok((block, true));
+            }
+            self.forget_free(next);
+            absorbed(next);
+            block.size += next.size;
+        }
+        Ok((block, false))
+    }
+
+    /// Merges a free block with those that follow, until it is `up_to` long.
+    #[inline]
+    pub fn merge(&mut self, block: Block, up_to: u32) -> Result<Block> {
+        let (merged, unmerged) = self.join_following(block, up_to, drop)?;
+        if merged.size == block.size { Ok(block) } else { self.write_free(merged, unmerged) }
+    }
+
+    /// Frees a block, and merges it upwards until it is `up_to` long.
+    #[inline]
+    pub fn vacate(&mut self, block: Block, up_to: u32) -> Result<Block> {
+        let (free, unmerged) =
+            self.join_following(Block::free(block.at, block.size), up_to, drop)?;
+        self.count_as_free(block);
+        self.note_free_below(block.at);
+        self.write_free(free, unmerged)
+    }
+
+    /// Frees a block, if it is in use, and merges it both ways. `absorbed` hears of each free
+    /// neighbour that it takes over.
+    #[inline]
+    pub fn coalesce(&mut self, block: Block, mut absorbed: impl FnMut(Block)) -> Result<Block> {
+        let below = self.free_block_below(block.at)?;
+        let mut free =
+            self.join_following(Block::free(block.at, block.size), ALL, &mut absorbed)?.0;
+        if !block.is_free() {
+            self.count_as_free(block);
+        }
+        if let Some(below) = below {
+            // The old header must stop looking like a block in use.
+            self.write_header(free)?;
+            self.forget_free(free);
+            absorbed(below);
+            free = Block::free(below.at, below.size + free.size);
+        }
+        self.write_free(free, false)
+    }
+
+    #[inline]
+    fn count_as_free(&mut self, block: Block) {
+        self.add_free_bytes(block.size);
+        if block.is_nonrelocatable() {
+            self.note_gap(block.at);
+        }
+    }
+
+    /// The free block that taking `n` bytes from `free` leaves, if any.
+    #[inline]
+    pub fn remainder(free: Block, n: u32) -> Option<Block> {
+        (free.size - n >= Self::MIN).then(|| Block::free(free.at + n, free.size - n))
+    }
+
+    /// Turns the low end of a free block into a block like `like` that holds `len` bytes.
+    #[inline]
+    pub fn take(&mut self, free: Block, like: Block, len: u32) -> Result<Block> {
+        let mut size = free.size;
+        if let Some(rest) = Self::remainder(free, self.physical(len)) {
+            size -= rest.size;
+            self.state.index.add_start(rest.at);
+            // Asking the index saves reading the next header.
+            self.write_free(rest, self.state.index.wants_visit(free.at))?;
+        }
+        let block = like.placed(free.at, size).with_logical_size(F::MODE, len);
+        self.write_header(block)?;
+        self.add_free_bytes(size.wrapping_neg());
+        if block.is_nonrelocatable() {
+            self.note_gap(block.end());
+        }
+        Ok(block)
+    }
+
+    /// `take`, for contents that are new.
+    #[inline]
+    pub fn take_new(&mut self, free: Block, like: Block, len: u32) -> Result<Block> {
+        let block = self.take(free, like, len)?;
+        self.poison(block.data(F::MODE), block.end(), NEW_PATTERN)?;
+        Ok(block)
+    }
+
+    #[inline]
+    pub fn like_nonrelocatable(&self) -> Block {
+        Block::new(0, 0, BlockKind::Nonrelocatable, self.bounds().start)
+    }
+
+    #[inline]
+    pub fn like_relocatable(&self, handle: u32) -> Block {
+        Block::new(0, 0, BlockKind::Relocatable, handle - self.bounds().start)
+    }
+
+    /// Takes a whole free block out of the free space, until `vacate` puts it back.
+    pub fn set_aside(&mut self, free: Block) -> Result<Block> {
+        if self.rover() == free.at {
+            self.set_rover(0);
+        }
+        let aside = self.like_nonrelocatable().placed(free.at, free.size);
+        self.write_header(aside)?;
+        self.note_gap(aside.end());
+        self.add_free_bytes(free.size.wrapping_neg());
+        Ok(aside)
+    }
+
+    /// Splits a free block after `size` bytes, if both parts can be blocks. Gives the low part.
+    pub fn split(&mut self, free: Block, size: u32) -> Result<Block> {
+        let size = size.max(Self::MIN).next_multiple_of(self.geometry().rounding);
+        let Some(rest) = Self::remainder(free, size.min(free.size)) else { return Ok(free) };
+        self.split_off(rest.at, rest.size)?;
+        self.write_free(Block::free(free.at, size), true)
+    }
+
+    /// Keeps a block that is set aside while a call is suspended; abandoning the call frees it.
+    pub fn keep_aside(&mut self, aside: Block) {
+        self.context.save(Aside(aside));
+    }
+
+    /// The block of [`keep_aside`](Self::keep_aside), unless a callback has done away with it.
+    pub fn kept_aside(&mut self) -> Result<Option<Block>> {
+        let Some(Aside(aside)) = self.context.resumed() else { return Ok(None) };
+        Ok(self.block_starting_at(aside.at)?.filter(|&block| block == aside))
+    }
+
+    /// In debugging mode, fills the bytes from `start` to `end`, if there are any.
+    #[inline]
+    pub(super) fn poison(&mut self, start: u32, end: u32, pattern: u8) -> Result<()> {
+        if self.context.fills && start < end {
+            self.memory.fill_bytes(start, end - start, pattern)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn poison_freed(&mut self, block: Block) -> Result<()> {
+        self.poison(block.data(F::MODE), block.end(), FREED_PATTERN)
+    }
+}

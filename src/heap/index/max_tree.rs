@@ -1,0 +1,133 @@
+//! Upper bounds on a size for each page, searched in logarithmic time.
+//!
+//! Raising is eager and lowering is lazy: a bound that is too high costs one visit, which corrects
+//! it.
+
+use alloc::vec::Vec;
+
+use super::{VISIT, lengthen};
+
+/// Children of a node: one cache line, compared with a few vector instructions.
+const FAN_OUT: usize = 32;
+const LEVELS: usize = 4;
+
+type Node = [i16; FAN_OUT];
+
+#[derive(Debug, Default)]
+pub(super) struct MaxTree {
+    /// Leaves first. Each value bounds the node of that number in the level before.
+    levels: [Vec<Node>; LEVELS],
+}
+
+/// Exact below 64 KB. Larger sizes share a value, and a zone has few of them.
+#[inline]
+fn value(size: u32) -> i16 {
+    (size / 2).min(i16::MAX as u32 - 1) as i16 + i16::from(size == VISIT)
+}
+
+/// The first child from `from` on that is `wanted` or more; `FAN_OUT` or more if there is none.
+/// Written without a comparison, so that it compiles to vector instructions.
+#[inline]
+fn first_at_least(node: &Node, from: usize, wanted: i16) -> usize {
+    let keys: Node = core::array::from_fn(|index| {
+        let is_out =
+            (node[index].wrapping_sub(wanted) | (index as i16).wrapping_sub(from as i16)) >> 15;
+        is_out & FAN_OUT as i16 | index as i16
+    });
+    keys.into_iter().fold(i16::MAX, i16::min) as usize
+}
+
+impl MaxTree {
+    pub fn clear(&mut self) {
+        self.levels.iter_mut().for_each(Vec::clear);
+    }
+
+    pub fn cover(&mut self, pages: usize) -> bool {
+        let mut len = pages;
+        self.levels.iter_mut().all(|level| {
+            len = len.div_ceil(FAN_OUT);
+            lengthen(level, len, [0; FAN_OUT])
+        })
+    }
+
+    #[inline]
+    pub fn raise(&mut self, page: usize, size: u32) {
+        let value = value(size);
+        let [leaves, parents, ..] = &mut self.levels;
+        let Some(leaf) = leaves.as_flattened_mut().get_mut(page) else { return };
+        *leaf = value.max(*leaf);
+        if parents.as_flattened().get(page / FAN_OUT).is_some_and(|&parent| parent < value) {
+            self.raise_ancestors(page, value);
+        }
+    }
+
+    #[inline(never)]
+    fn raise_ancestors(&mut self, page: usize, value: i16) {
+        let mut index = page;
+        for level in &mut self.levels[1..] {
+            index /= FAN_OUT;
+            let bound = &mut level.as_flattened_mut()[index];
+            *bound = value.max(*bound);
+        }
+    }
+
+    #[inline]
+    pub fn wants_visit(&self, page: usize) -> bool {
+        self.levels[0].as_flattened().get(page) == Some(&i16::MAX)
+    }
+
+    #[inline]
+    pub fn lower(&mut self, page: usize, size: u32) {
+        if let Some(node) = self.levels[0].get_mut(page / FAN_OUT) {
+            let bound = &mut node[page % FAN_OUT];
+            *bound = value(size).min(*bound);
+        }
+    }
+
+    /// The first page from `from` on whose bound is `size` or more.
+    #[inline]
+    pub fn next(&mut self, from: usize, size: u32) -> Option<usize> {
+        let wanted = value(size).max(1);
+        let (mut level, mut index) = (0, from);
+        loop {
+            let number = index / FAN_OUT;
+            let node = self.levels[level].get(number)?;
+            let child = first_at_least(node, index % FAN_OUT, wanted);
+            if child < FAN_OUT {
+                index = number * FAN_OUT + child;
+                if level == 0 {
+                    return Some(index);
+                }
+                (level, index) = (level - 1, index * FAN_OUT);
+            } else if level == LEVELS - 1 {
+                index = (number + 1) * FAN_OUT;
+            } else {
+                let largest = node.iter().copied().fold(0, i16::max);
+                self.levels[level + 1][number / FAN_OUT][number % FAN_OUT] = largest;
+                (level, index) = (level + 1, number + 1);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{MaxTree, VISIT};
+
+    #[test]
+    fn finds_the_next_page_that_is_large_enough() {
+        let mut tree = MaxTree::default();
+        tree.cover(3_000_000);
+        for (page, size) in [(5, 100), (40_000, 200), (1_500_000, 1 << 20), (2_999_999, VISIT)] {
+            tree.raise(page, size);
+        }
+        assert_eq!(tree.next(0, 100), Some(5));
+        assert_eq!(tree.next(0, 102), Some(40_000));
+        assert_eq!(tree.next(6, 12), Some(40_000));
+        assert_eq!(tree.next(0, VISIT), Some(2_999_999));
+        tree.lower(40_000, 0);
+        assert_eq!(tree.next(0, 102), Some(1_500_000));
+        tree.lower(2_999_999, 12);
+        assert_eq!(tree.next(1_500_001, 14), None);
+    }
+}

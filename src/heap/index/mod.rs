@@ -1,0 +1,183 @@
+//! Host-side hints that turn walks into lookups. Nothing here reads guest memory, and nothing
+//! here is believed until `confirm` has seen it there.
+//!
+//! An empty index ignores every update, which is how it is turned off.
+
+mod max_tree;
+mod starts;
+
+use alloc::vec::Vec;
+
+use max_tree::MaxTree;
+use starts::Starts;
+
+use crate::layout::Bounds;
+
+/// Bytes of zone that share a leaf in each tree.
+const PAGE: u32 = 512;
+
+/// A size that no block has: a search for it stops only where a leaf is marked for a visit.
+pub(crate) const VISIT: u32 = u32::MAX;
+
+#[derive(Debug, Default)]
+pub(super) struct Index {
+    base: u32,
+    /// Where blocks start.
+    starts: Starts,
+    /// For each page, at least the size of every free block that starts in it; `VISIT` if one of
+    /// them has a free block after it.
+    free: MaxTree,
+    /// A gap is a run of blocks between nonrelocatable ones. For each `n` up to a gap's length,
+    /// some page under its first `n` bytes has `n` or more here.
+    gaps: MaxTree,
+    is_on: bool,
+}
+
+/// One of the two trees.
+#[derive(Clone, Copy)]
+pub(super) enum Tree {
+    Free,
+    Gaps,
+}
+
+/// The addresses of the blocks that start in one page, lowest first.
+pub(super) struct PageStarts {
+    page: u32,
+    /// A bit for each four bytes, set where a block starts.
+    cells: u128,
+    /// The cells whose block starts two bytes in.
+    late: u128,
+}
+
+impl Iterator for PageStarts {
+    type Item = u32;
+
+    #[inline]
+    fn next(&mut self) -> Option<u32> {
+        let cell = core::num::NonZero::new(self.cells)?.trailing_zeros();
+        self.cells &= self.cells - 1;
+        let is_late = self.late != 0 && self.late >> cell & 1 != 0;
+        Some(self.page + 4 * cell + 2 * u32::from(is_late))
+    }
+}
+
+impl Index {
+    /// Forgets every block, and makes room for a zone.
+    pub fn reset(&mut self, bounds: Bounds) {
+        self.base = bounds.start;
+        self.turn_off();
+        self.is_on = true;
+        self.cover(bounds);
+    }
+
+    pub fn turn_off(&mut self) {
+        self.is_on = false;
+        self.starts.clear();
+        self.free.clear();
+        self.gaps.clear();
+    }
+
+    #[inline]
+    pub fn is_on(&self) -> bool {
+        self.is_on
+    }
+
+    /// Makes room for a zone that has grown. If the host has none, calls walk.
+    pub fn cover(&mut self, bounds: Bounds) {
+        let len = bounds.end() - self.base;
+        let pages = len.div_ceil(PAGE) as usize;
+        if self.is_on
+            && !(self.starts.cover(len) && self.free.cover(pages) && self.gaps.cover(pages))
+        {
+            self.turn_off();
+        }
+    }
+
+    #[inline]
+    pub fn add_start(&mut self, at: u32) {
+        self.starts.insert(at.wrapping_sub(self.base));
+    }
+
+    #[inline]
+    pub fn remove_start(&mut self, at: u32) {
+        self.starts.remove(at.wrapping_sub(self.base));
+    }
+
+    /// Whether a block starts at `at`, which is even.
+    #[inline]
+    pub fn has_start(&self, at: u32) -> bool {
+        self.starts.contains(at.wrapping_sub(self.base))
+    }
+
+    /// The blocks that start in a page.
+    #[inline]
+    pub fn starts_in(&self, page: u32) -> PageStarts {
+        let (cells, late) = self.starts.cells_from(page.wrapping_sub(self.base));
+        PageStarts { page, cells, late }
+    }
+
+    /// Whether a page may have a free block with another after it.
+    #[inline]
+    pub fn wants_visit(&self, page: u32) -> bool {
+        self.free.wants_visit(self.page(page))
+    }
+
+    /// The highest block start at or below `address`.
+    #[inline]
+    pub fn start_at_or_below(&self, address: u32) -> Option<u32> {
+        Some(self.starts.at_or_below(address.wrapping_sub(self.base))?.wrapping_add(self.base))
+    }
+
+    #[inline]
+    pub fn raise(&mut self, tree: Tree, at: u32, size: u32) {
+        let page = self.page(at);
+        self.tree(tree).raise(page, size);
+    }
+
+    /// Records the true value of a page that has been walked whole.
+    #[inline]
+    pub fn settle(&mut self, tree: Tree, at: u32, size: u32) {
+        let page = self.page(at);
+        self.tree(tree).lower(page, size);
+    }
+
+    /// The start of the first page that may offer `size`, from the one that holds `from`.
+    #[inline]
+    pub fn next_page(&mut self, tree: Tree, from: u32, size: u32) -> Option<u32> {
+        let page = self.page(from);
+        let found = self.tree(tree).next(page, size)?;
+        self.base.checked_add(found as u32 * PAGE)
+    }
+
+    /// The address after the page that holds `at`.
+    #[inline]
+    pub fn page_end(&self, at: u32) -> u32 {
+        (at.wrapping_sub(self.base) | (PAGE - 1)).wrapping_add(self.base).saturating_add(1)
+    }
+
+    #[inline]
+    fn page(&self, at: u32) -> usize {
+        (at.wrapping_sub(self.base) / PAGE) as usize
+    }
+
+    #[inline]
+    fn tree(&mut self, tree: Tree) -> &mut MaxTree {
+        match tree {
+            Tree::Free => &mut self.free,
+            Tree::Gaps => &mut self.gaps,
+        }
+    }
+}
+
+/// Lengthens a table with little to spare: doubling would break the promise on host memory. False
+/// if the host has no room.
+pub(crate) fn lengthen<T: Clone>(table: &mut Vec<T>, len: usize, empty: T) -> bool {
+    let spare = if table.is_empty() { 0 } else { len / 64 };
+    if len > table.capacity() && table.try_reserve_exact(len + spare - table.len()).is_err() {
+        return false;
+    }
+    if len > table.len() {
+        table.resize(len, empty);
+    }
+    true
+}

@@ -1,0 +1,196 @@
+//! One heap's mechanisms. They keep the headers, `zcbFree`, the rover and the index in step with
+//! each other, and make no choices: a policy says which block, and when.
+
+mod blocks;
+mod check;
+mod confirm;
+mod extent;
+mod index;
+mod info;
+mod masters;
+mod moves;
+mod purge;
+mod resize;
+mod scan;
+mod space;
+mod state;
+mod stretches;
+mod suspend;
+
+use core::marker::PhantomData;
+
+pub(crate) use blocks::ALL;
+pub(crate) use check::check_on;
+pub use check::{Damage, Fault, Tally, Totals, check};
+pub(crate) use extent::{Growth, NewZone};
+pub(crate) use index::lengthen;
+pub use info::BlockInfo;
+pub(crate) use purge::report_dropped;
+pub(crate) use resize::Subject;
+pub use space::{MaxMem, PurgeSpace};
+pub(crate) use state::HeapState;
+pub(crate) use stretches::Stretch;
+pub(crate) use suspend::{Allowance, Context, Request, Step, Stop, Suspended};
+pub use suspend::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS};
+
+use crate::error::Result;
+use crate::layout::{Block, Bounds, Format, Geometry, HandleState, Live};
+use crate::memory::Memory;
+
+/// A zone of format `F` and its memory, opened for the length of a call.
+pub(crate) struct Heap<'a, M: ?Sized, F> {
+    memory: &'a mut M,
+    state: &'a mut HeapState,
+    pub context: &'a mut Context,
+    /// The handle being resized or reallocated. It is not purged.
+    pub root: u32,
+    /// A handle that is being moved out of the way and must not be purged meanwhile.
+    pub moving: u32,
+    /// A handle that counts as locked for now.
+    pub pinned: u32,
+    format: PhantomData<F>,
+}
+
+/// What a block means to the allocator.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Free,
+    Movable,
+    /// Movable too.
+    Purgeable,
+    Fixed,
+}
+
+impl<'a, M: Memory + ?Sized, F: Format> Heap<'a, M, F> {
+    pub const HEADER: u32 = F::MODE.header_size();
+    pub const MIN: u32 = F::MODE.min_block();
+
+    /// `state` must have just been [synchronised](HeapState::sync), and be of this format.
+    #[inline]
+    pub fn open(memory: &'a mut M, state: &'a mut HeapState, context: &'a mut Context) -> Self {
+        Self { memory, state, context, root: 0, moving: 0, pinned: 0, format: PhantomData }
+    }
+
+    /// Stores the zone's header. Every call ends with this, however it went.
+    #[inline]
+    pub fn close(&mut self) -> Result<()> {
+        self.state.is_fresh = false;
+        Ok(self.state.header.write(self.memory, self.state.bounds.start)?)
+    }
+
+    #[inline]
+    pub fn memory(&mut self) -> &mut M {
+        self.memory
+    }
+
+    #[inline]
+    pub fn bounds(&self) -> Bounds {
+        self.state.bounds.in_format::<F>()
+    }
+
+    #[inline]
+    pub fn geometry(&self) -> Geometry {
+        self.state.geometry(F::MODE)
+    }
+
+    /// Reads a header field that is not in the working copy.
+    pub fn field(&self, offset: u32) -> Result<u32> {
+        Ok(self.memory.read_u32(self.bounds().start + offset)?)
+    }
+
+    pub fn set_field(&mut self, offset: u32, value: u32) -> Result<()> {
+        Ok(self.memory.write_u32(self.bounds().start + offset, value)?)
+    }
+
+    #[inline]
+    pub fn is_read_only(&self) -> bool {
+        self.bounds().is_read_only(self.memory) && self.context.has_read_only_zones
+    }
+
+    #[inline]
+    pub fn first(&self) -> u32 {
+        self.bounds().first()
+    }
+
+    #[inline]
+    pub fn limit(&self) -> u32 {
+        self.bounds().limit
+    }
+
+    #[inline]
+    pub fn free_bytes(&self) -> u32 {
+        self.state.header.zcb_free
+    }
+
+    #[inline]
+    pub fn rover(&self) -> u32 {
+        self.state.header.alloc_ptr
+    }
+
+    #[inline]
+    pub fn set_rover(&mut self, at: u32) {
+        self.state.header.alloc_ptr = at;
+    }
+
+    /// The size of a block that holds `size` bytes.
+    #[inline]
+    pub fn physical(&self, size: u32) -> u32 {
+        self.geometry().physical(size)
+    }
+
+    /// The block at `at`, which is known to be a block's start.
+    #[inline]
+    pub fn block(&self, at: u32) -> Result<Block> {
+        self.bounds().block(self.memory, at)
+    }
+
+    /// The block at `at`, unless that is the trailer.
+    #[inline]
+    pub fn block_before_limit(&self, at: u32) -> Result<Option<Block>> {
+        if at < self.limit() { self.block(at).map(Some) } else { Ok(None) }
+    }
+
+    #[inline]
+    pub fn free_block_at(&self, at: u32) -> Result<Option<Block>> {
+        if at < self.limit() && Block::read(self.memory, F::MODE, at)?.is_free() {
+            self.block(at).map(Some)
+        } else {
+            Ok(None)
+        }
+    }
+
+    #[inline]
+    pub fn handle_of(&self, block: Block) -> u32 {
+        self.bounds().handle_of(block)
+    }
+
+    #[inline]
+    pub fn state_of(&self, block: Block) -> Result<HandleState> {
+        self.bounds().state_of(self.memory, block)
+    }
+
+    /// Where a handle's block is now, after something may have moved, purged or freed it.
+    #[inline]
+    pub fn live(&self, handle: u32) -> Option<Live> {
+        self.bounds().live(self.memory, handle)
+    }
+
+    #[inline]
+    pub fn role(&self, block: Block) -> Result<Role> {
+        if !block.is_relocatable() {
+            return Ok(if block.is_free() { Role::Free } else { Role::Fixed });
+        }
+        let (state, handle) = (self.state_of(block)?, self.handle_of(block));
+        Ok(if state.is_locked() || handle == self.pinned {
+            Role::Fixed
+        } else if state.allows_purge()
+            && handle != self.root
+            && handle != self.moving
+            && !self.context.is_holding(handle)
+        {
+            Role::Purgeable
+        } else {
+            Role::Movable
+        })
+    }
+}

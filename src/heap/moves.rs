@@ -1,0 +1,236 @@
+//! Moving relocatable blocks.
+
+use super::blocks::{FREED_PATTERN, NEW_PATTERN};
+use super::{ALL, Heap, Role};
+use crate::error::{FaultKind, Result};
+use crate::layout::{Block, Format, HandleState, Live};
+use crate::memory::{Event, Handle, Memory, Ptr};
+
+impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+    /// Points a relocatable block's master pointer at it.
+    #[inline]
+    pub fn attach(&mut self, block: Block, state: HandleState) -> Result<()> {
+        Ok(self.memory.write_u32(self.handle_of(block), block.master(F::MODE, state))?)
+    }
+
+    /// Where a handle's block is now, after compaction alone.
+    pub fn block_of(&self, handle: u32) -> Result<Block> {
+        self.live(handle).map(|live| live.block).ok_or(FaultKind::MasterPointer.at(handle))
+    }
+
+    /// Copies a movable block, header and all, to `to`. The caller mends what it leaves behind.
+    #[inline]
+    pub(super) fn move_block(
+        &mut self,
+        block: Block,
+        state: HandleState,
+        to: u32,
+    ) -> Result<Block> {
+        self.memory.copy_bytes(block.at, to, block.size)?;
+        self.state.index.remove_start(block.at);
+        self.arrive(block.placed(to, block.size), state, block.at)
+    }
+
+    /// Finishes the move of a block whose bytes have come from `from`.
+    #[inline]
+    fn arrive(&mut self, block: Block, state: HandleState, from: u32) -> Result<Block> {
+        self.state.index.add_start(block.at);
+        self.attach(block, state)?;
+        self.report_move(block, from + Self::HEADER, block.logical_size(F::MODE));
+        Ok(block)
+    }
+
+    #[inline]
+    fn report_move(&mut self, block: Block, from: u32, len: u32) {
+        let handle = Handle::new(self.handle_of(block));
+        let (from, to) = (Ptr::new(from), Ptr::new(block.data(F::MODE)));
+        self.memory.observe(Event::Moved { handle, from, to, len });
+    }
+
+    /// Brings `len` bytes of contents from `from` to a block.
+    pub fn copy_contents(&mut self, from: u32, block: Block, len: u32) -> Result<()> {
+        self.memory.copy_bytes(from, block.data(F::MODE), len)?;
+        self.report_move(block, from, len);
+        Ok(())
+    }
+
+    /// Gives a handle a block of `len` bytes in `free`, with the contents of its old one, which
+    /// the caller then frees.
+    pub fn transplant(&mut self, live: Live, free: Block, len: u32) -> Result<Block> {
+        let block = self.take(free, live.block, len)?;
+        let kept = live.block.logical_size(F::MODE).min(len);
+        self.copy_contents(live.block.data(F::MODE), block, kept)?;
+        self.poison(block.data(F::MODE) + kept, block.end(), NEW_PATTERN)?;
+        self.attach(block, live.state)?;
+        self.poison_freed(live.block)?;
+        Ok(block)
+    }
+
+    /// Carries a hole upwards until it is `n` long or a fixed block stops it. The rover must not be
+    /// on a block that moves.
+    pub fn slide_hole(&mut self, free: Block, n: u32) -> Result<Block> {
+        let (mut hole, mut vacated_end) = (self.merge(free, n)?, 0);
+        // The hole gets its header once, at the end, even if damage stops it on the way.
+        let carried = self.carry(&mut hole, n, &mut vacated_end);
+        self.state.index.add_start(hole.at);
+        let unmerged = matches!(self.free_block_at(hole.end()), Ok(Some(_)));
+        self.write_free(hole, unmerged)?;
+        self.poison(hole.data(F::MODE), vacated_end, FREED_PATTERN)?;
+        carried.map(|()| hole)
+    }
+
+    fn carry(&mut self, hole: &mut Block, n: u32, vacated_end: &mut u32) -> Result<()> {
+        while hole.size < n
+            && let Some(next) = self.block_before_limit(hole.end())?
+            && !next.is_nonrelocatable()
+        {
+            if next.is_free() {
+                self.forget_free(next);
+                hole.size += next.size;
+                continue;
+            }
+            let state = self.state_of(next)?;
+            if state.is_locked() || self.handle_of(next) == self.pinned {
+                break;
+            }
+            hole.at = self.move_block(next, state, hole.at)?.end();
+            *vacated_end = next.end();
+        }
+        Ok(())
+    }
+
+    /// Whether `block` can go at the top of `last`, leaving nothing or a whole free block.
+    pub fn fits_on_top(block: Block, last: Block) -> bool {
+        last.is_free() && (last.size == block.size || last.size >= block.size + Self::MIN)
+    }
+
+    /// Moves a block to the top of a free one that it [fits](Self::fits_on_top). Gives its old
+    /// place, free and unmerged.
+    pub fn move_to_top_of(&mut self, free: Block, block: Block) -> Result<Block> {
+        let (state, to) = (self.state_of(block)?, free.end() - block.size);
+        self.memory.copy_bytes(block.at, to, block.size)?;
+        if to > free.at {
+            self.write_free(Block::free(free.at, to - free.at), false)?;
+        }
+        self.arrive(block.placed(to, block.size), state, block.at)?;
+        self.add_free_bytes(block.size.wrapping_neg());
+        self.poison_freed(block)?;
+        self.vacate(block, 0)
+    }
+
+    /// Moves a block to the top of a region that is compacted from there up, and closes its place.
+    /// Gives the free block that is then under it.
+    pub fn lift(&mut self, block: Block) -> Result<Option<Block>> {
+        let (last, state) = (self.region_top(block)?, self.state_of(block)?);
+        let packed_end = if last.is_free() { last.at } else { last.end() };
+        let others = packed_end - block.end();
+        if others > 0 {
+            self.forget_starts(block.at, packed_end)?;
+            self.memory.rotate_bytes(block.at, block.size, others)?;
+            self.adopt_moved(block.at, others, block.end())?;
+        }
+        let (from, to) = (block.at + others, last.end() - block.size);
+        if last.is_free() {
+            self.memory.copy_bytes(from, to, block.size)?;
+            self.forget_free(last);
+        }
+        if to != block.at {
+            self.arrive(block.placed(to, block.size), state, block.at)?;
+        }
+        if !last.is_free() {
+            return Ok(None);
+        }
+        self.poison(from + Self::HEADER, to.min(last.at), FREED_PATTERN)?;
+        self.note_free_below(from);
+        self.split_off(from, last.size).map(Some)
+    }
+
+    /// Brings a hole down to `at`, by moving the blocks between them up as one.
+    pub fn sink_hole(&mut self, hole: Block, at: u32) -> Result<Block> {
+        if hole.at == at {
+            return Ok(hole);
+        }
+        let (len, to) = (hole.at - at, at + hole.size);
+        self.forget_starts(at, hole.at)?;
+        self.forget_free(hole);
+        self.memory.copy_bytes(at, to, len)?;
+        self.adopt_moved(to, len, at)?;
+        self.poison(at + Self::HEADER, to.min(at + len), FREED_PATTERN)?;
+        self.note_free_below(at);
+        self.split_off(at, hole.size)
+    }
+
+    /// Takes the blocks in `from..to`, all relocatable, out of the index before they move as one.
+    fn forget_starts(&mut self, from: u32, to: u32) -> Result<()> {
+        let mut at = from;
+        while at < to {
+            let block = self.block(at)?;
+            self.state_of(block)?;
+            self.state.index.remove_start(at);
+            at = block.end();
+        }
+        Ok(())
+    }
+
+    /// Mends the master pointers of the `len` bytes of blocks at `start`, which came from `from`.
+    fn adopt_moved(&mut self, start: u32, len: u32, from: u32) -> Result<()> {
+        let mut done = 0;
+        while done < len {
+            let block = self.block(start + done)?;
+            let state = self.state_of(block.placed(from + done, block.size))?;
+            self.arrive(block, state, from + done)?;
+            done += block.size;
+        }
+        Ok(())
+    }
+
+    /// Moves a block's header up by `distance`, leaving its contents for the caller to bring.
+    pub fn move_header(&mut self, at: u32, distance: u32) -> Result<()> {
+        let block = self.block(at)?;
+        let (moved, state) = (block.placed(at + distance, block.size), self.state_of(block)?);
+        self.write_header(moved)?;
+        self.state.index.remove_start(at);
+        self.state.index.add_start(moved.at);
+        self.attach(moved, state)
+    }
+
+    /// Passes the low `bytes` of `free` to a block that is set aside. The caller moves the headers
+    /// between them up by as much.
+    pub fn lengthen_aside(&mut self, aside: Block, free: Block, bytes: u32) -> Result<Block> {
+        self.forget_free(free);
+        self.split_off(free.at + bytes, free.size - bytes)?;
+        let aside = aside.placed(aside.at, aside.size + bytes);
+        self.write_header(aside)?;
+        self.note_gap(aside.end());
+        self.add_free_bytes(bytes.wrapping_neg());
+        Ok(aside)
+    }
+
+    /// Gives every movable block a new address, if its region has another block or any free space.
+    pub fn scramble(&mut self) -> Result<()> {
+        self.set_rover(0);
+        self.audit_index()?;
+        let (mut at, mut free_run) = (self.first(), None);
+        while let Some(block) = self.block_before_limit(at)? {
+            at = block.end();
+            match self.role(block)? {
+                Role::Free => free_run = free_run.or(Some(block.at)),
+                Role::Fixed => free_run = None,
+                Role::Movable | Role::Purgeable => {
+                    let (handle, last) = (self.handle_of(block), self.region_top(block)?);
+                    at = last.end();
+                    let lowest = self.next_free(free_run.take().unwrap_or(block.at))?;
+                    if let Some(free) = lowest.filter(|free| free.at < at) {
+                        self.slide_hole(free, ALL)?;
+                    }
+                    // The rest move down by at least this block's size. Lifting a block that began
+                    // at the top would put it back.
+                    if last.at != block.at {
+                        self.lift(self.block_of(handle)?)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}

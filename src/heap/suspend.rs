@@ -1,0 +1,242 @@
+//! Leaving a call for a callback, and coming back to it.
+//!
+//! A step that needs a callback returns `Stop::Callback`. As that unwinds, each step on the way
+//! saves a frame: a value of a type of its own that holds its progress. To resume, the call starts
+//! again from the top, and each step takes its frame back to go straight to where it was. A call
+//! that needs no callback touches no frame.
+//!
+//! The heap is sound whenever a call is suspended, and a callback may do anything to it, so a
+//! resumed step checks every address in its frame before using it.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::any::Any;
+
+use super::{Growth, Heap};
+use crate::error::{Error, Result};
+use crate::layout::{Bounds, Format, Globals, globals, zone_header};
+use crate::memory::{BusError, Memory};
+
+/// How many calls may be suspended at once, each made by the callback of the one before.
+pub const MAX_CALLBACK_DEPTH: usize = 8;
+
+/// How many times one call, with all the calls that its callbacks make, may call grow-zone
+/// functions. It may give as many purge warnings, plus one for each block that its zone could hold.
+pub const MAX_CALLBACKS: u32 = 10_000;
+
+/// Why a step did not finish.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Stop {
+    Failed(Error),
+    Callback,
+}
+
+pub(crate) type Step<T> = Result<T, Stop>;
+
+impl From<Error> for Stop {
+    #[inline]
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl From<BusError> for Stop {
+    #[inline]
+    fn from(error: BusError) -> Self {
+        Self::Failed(error.into())
+    }
+}
+
+/// A routine that has to run before a call can go on. `routine` is 0 if only the host's hook has to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Request {
+    GrowZone { routine: u32, needed: u32, root: u32, moving: u32 },
+    PurgeWarning { routine: u32, handle: u32 },
+}
+
+impl Request {
+    pub fn routine(self) -> u32 {
+        match self {
+            Self::GrowZone { routine, .. } | Self::PurgeWarning { routine, .. } => routine,
+        }
+    }
+}
+
+type Frames = Vec<Box<dyn Any + Send>>;
+
+/// The innermost frame of a call that waits for a grow-zone function.
+struct Asked;
+
+/// What the owner of a zone tells each call, and where a call leaves its progress.
+#[derive(Debug)]
+pub(crate) struct Context {
+    pub growth: Growth,
+    /// As last seen in a trap; 0 if unknown.
+    pub stack_pointer: u32,
+    /// Whether the read-only bit of a zone counts.
+    pub has_read_only_zones: bool,
+    /// Whether new and freed memory is filled with a pattern.
+    pub fills: bool,
+    /// Whether the host wants callbacks even where the guest has none.
+    pub is_hooked: bool,
+    /// The handle being copied from. It is not purged.
+    pub source: u32,
+    /// The progress of the call that is being suspended or resumed, outermost step last.
+    frames: Frames,
+    /// What the call that is being suspended waits for, and the handles that it is working on.
+    stopped_for: (Request, [u32; 3]),
+    /// What the grow-zone function returned to the call that is being resumed.
+    answer: bool,
+    /// Handles that suspended calls are working on.
+    held: Vec<[u32; 3]>,
+}
+
+/// A call that is waiting for its callback.
+#[derive(Debug)]
+pub(crate) struct Suspended {
+    frames: Frames,
+    pub request: Request,
+}
+
+impl Context {
+    pub fn new(growth: Growth, has_read_only_zones: bool) -> Self {
+        Self {
+            growth,
+            stack_pointer: 0,
+            has_read_only_zones,
+            fills: false,
+            is_hooked: false,
+            source: 0,
+            frames: Vec::new(),
+            stopped_for: (Request::PurgeWarning { routine: 0, handle: 0 }, [0; 3]),
+            answer: false,
+            held: Vec::new(),
+        }
+    }
+
+    /// The stack pointer, or until a trap has shown it, the stack's base.
+    pub fn live_stack_pointer<M: Memory + ?Sized>(&self, memory: &M, globals: Globals) -> u32 {
+        match self.stack_pointer {
+            0 => globals.get(memory, globals::CUR_STACK_BASE).unwrap_or(0),
+            seen => globals.mode.strip(seen),
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_holding(&self, handle: u32) -> bool {
+        handle == self.source || self.held.as_flattened().contains(&handle)
+    }
+
+    /// Whether some step has yet to take its frame back.
+    #[inline]
+    pub fn is_resuming(&self) -> bool {
+        !self.frames.is_empty()
+    }
+
+    /// The frame of the step that asks, if the call is being resumed and that step had stopped.
+    #[inline]
+    pub fn resumed<T: Any>(&mut self) -> Option<T> {
+        if self.is_resuming() { self.take_frame() } else { None }
+    }
+
+    #[cold]
+    fn take_frame<T: Any>(&mut self) -> Option<T> {
+        self.frames.pop_if(|frame| frame.is::<T>())?.downcast().ok().map(|frame| *frame)
+    }
+
+    #[cold]
+    pub fn save(&mut self, frame: impl Any + Send) {
+        self.frames.push(Box::new(frame));
+    }
+
+    /// Passes `step` on, first saving the caller's frame if it is a suspension.
+    #[inline]
+    pub fn saving<T>(&mut self, step: Step<T>, frame: impl Any + Send) -> Step<T> {
+        if let Err(Stop::Callback) = step {
+            self.save(frame);
+        }
+        step
+    }
+
+    /// Takes the progress of the call that has just stopped for a callback.
+    #[cold]
+    pub fn suspend(&mut self) -> Suspended {
+        let (request, in_use) = self.stopped_for;
+        self.held.push(in_use);
+        Suspended { frames: core::mem::take(&mut self.frames), request }
+    }
+
+    /// Readies the innermost suspended call to be run again from the top, or to be unwound.
+    /// `answer` is whether the grow-zone function returned nonzero.
+    pub fn resume(&mut self, call: Suspended, answer: bool) {
+        self.held.pop();
+        (self.frames, self.answer) = (call.frames, answer);
+    }
+
+    pub fn drop_frames(&mut self) {
+        self.frames.clear();
+    }
+}
+
+impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+    #[cold]
+    pub(super) fn call_back(&mut self, request: Request) -> Stop {
+        self.context.stopped_for = (request, [self.root, self.moving, self.context.source]);
+        Stop::Callback
+    }
+
+    /// Suspends the call if there is a grow-zone function. `moving` is the handle that needs the room.
+    pub fn call_grow_zone(&mut self, needed: u32, moving: u32) -> Step<()> {
+        let routine = self.field(zone_header::GZ_PROC)?;
+        if routine == 0 && !self.context.is_hooked {
+            return Ok(());
+        }
+        self.context.save(Asked);
+        Err(self.call_back(Request::GrowZone { routine, needed, root: self.root, moving }))
+    }
+
+    /// What the grow-zone function has just returned, if that is why this call is running.
+    #[inline]
+    pub fn grow_zone_answer(&mut self) -> Option<bool> {
+        self.context.resumed().map(|Asked| self.context.answer)
+    }
+
+    /// Gives back what the steps of a call that will not go on had borrowed from the heap.
+    pub fn unwind(&mut self) -> Result<()> {
+        while let depth @ 1.. = self.context.frames.len() {
+            if let Some(aside) = self.kept_aside()? {
+                self.vacate(aside, 0)?;
+            } else if let Ok(Some(handle)) = self.shelved_master() {
+                self.push_master(handle)?;
+            } else if self.context.frames.len() == depth {
+                self.context.frames.pop();
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What is left of the callbacks that one outermost call may cause. It is shared with nested
+/// calls, or the limits would multiply with depth.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Allowance {
+    grow_calls: u32,
+    warnings: u32,
+}
+
+impl Allowance {
+    pub fn for_zone(zone: Bounds) -> Self {
+        Self { grow_calls: MAX_CALLBACKS, warnings: MAX_CALLBACKS + zone.most_blocks() }
+    }
+
+    /// Whether `request` may be made with `depth` calls already suspended.
+    pub fn spend(&mut self, request: Request, depth: usize) -> bool {
+        let left = match request {
+            Request::GrowZone { .. } => &mut self.grow_calls,
+            Request::PurgeWarning { .. } => &mut self.warnings,
+        };
+        let allowed = *left > 0 && depth < MAX_CALLBACK_DEPTH;
+        *left -= u32::from(allowed);
+        allowed
+    }
+}

@@ -1,0 +1,315 @@
+//! From a [`Call`] to the allocator of its zone, and from the result to `MemErr`.
+
+use super::copying::Source;
+use super::homes::Home;
+use super::registry::ZoneKey;
+use super::{Call, Caller, Invocation, MemoryManager, Progress, Reply, ZoneChoice};
+use crate::error::{Error, Result, bad_handle, check_size, nil_handle};
+use crate::heap::{Context, Step, Stop, Subject};
+use crate::layout::globals;
+use crate::layout::zone_header::{GZ_PROC, InitParams};
+use crate::memory::{Handle, Memory};
+use crate::zone::Allocator;
+
+/// How a call names its zone.
+#[derive(Clone, Copy)]
+pub(super) enum Target {
+    Zone(ZoneChoice),
+    /// A handle that must have a block.
+    Block(u32),
+    /// A handle that may be empty, but not nil.
+    Handle(u32),
+    Ptr(u32),
+}
+
+impl MemoryManager {
+    /// Makes a call, as far as its end or a callback that `caller` has to run.
+    #[inline(never)]
+    pub(crate) fn start<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        invocation: Invocation,
+        caller: Caller,
+    ) -> Progress {
+        let step = match self.check_if_debugging(memory) {
+            Ok(()) => self.perform(memory, invocation),
+            Err(error) => Err(error.into()),
+        };
+        match step {
+            Ok(reply) => self.conclude(memory, invocation, caller, Ok(reply)),
+            Err(Stop::Failed(error)) => self.conclude(memory, invocation, caller, Err(error)),
+            Err(Stop::Callback) => self.start_waiting(memory, invocation, caller),
+        }
+    }
+
+    /// Ends a call, setting `MemErr` as this ROM would.
+    #[inline]
+    pub(crate) fn conclude<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        invocation: Invocation,
+        caller: Caller,
+        result: Result<Reply>,
+    ) -> Progress {
+        let mut code = self.note(&result);
+        if let Err(error) = result {
+            let is_on = |handle: Handle| {
+                error.address().is_some_and(|at| at.address() == self.strip(handle.address()))
+            };
+            match invocation.call {
+                Call::HGetState(handle) | Call::ChangeState { handle, .. }
+                    if self.family.flags_ignore_nil && self.strip(handle.address()) == 0 =>
+                {
+                    return Progress::Returned(Ok(Reply::default()));
+                }
+                // The ROM ends by restoring the source's flags, and `MemErr` has the result of that.
+                Call::HandToHand(from) | Call::HandAndHand { from, .. }
+                    if !self.family.copies_set_mem_err && !is_on(from) && !error.is_damage() =>
+                {
+                    code = 0;
+                }
+                _ => {}
+            }
+        }
+        if !invocation.is_quiet && (self.family.has_mem_err || !caller.is_trap()) {
+            self.set_mem_err(memory, code);
+        }
+        Progress::Returned(result)
+    }
+
+    /// Hands a call to the allocator of its zone. A call that is being resumed has its zone already.
+    #[inline]
+    pub(super) fn in_zone<M: Memory + ?Sized, T>(
+        &mut self,
+        memory: &mut M,
+        target: Target,
+        may_move: bool,
+        work: impl FnOnce(&mut Allocator, &mut M, &mut Context) -> Step<T>,
+    ) -> Step<T> {
+        if !self.context.is_resuming() {
+            self.call_zone = self.zone_of(memory, target)?;
+            if may_move {
+                self.scramble_if_debugging(memory)?;
+            }
+        }
+        work(self.zones.allocator(self.call_zone), memory, &mut self.context)
+    }
+
+    #[inline]
+    fn zone_of<M: Memory + ?Sized>(&mut self, memory: &M, target: Target) -> Result<ZoneKey> {
+        match target {
+            Target::Zone(choice) => self.chosen_zone(memory, choice),
+            Target::Block(handle) => self.use_handle(memory, handle)?.1.ok_or(bad_handle(handle)),
+            Target::Handle(handle) => {
+                self.zone_of_handle(memory, handle)?.ok_or(nil_handle(handle))
+            }
+            Target::Ptr(data) => self.zone_of_ptr(memory, data),
+        }
+    }
+
+    /// Runs a call from the top until it ends or needs a callback.
+    pub(super) fn perform<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        invocation: Invocation,
+    ) -> Step<Reply> {
+        let (choice, mode) = (invocation.zone, self.mode());
+        let chosen = Target::Zone(choice);
+        macro_rules! moving {
+            ($target:expr, $call:ident($($argument:expr),*)) => {
+                self.in_zone(memory, $target, true, |zone, memory, context| zone.$call(memory, context $(, $argument)*))?
+            };
+        }
+        macro_rules! still {
+            ($target:expr, $call:ident($($argument:expr),*)) => {
+                self.in_zone(memory, $target, false, |zone, memory, context| zone.$call(memory, context $(, $argument)*))?
+            };
+        }
+        macro_rules! plain {
+            ($address:expr) => {
+                mode.strip($address.address())
+            };
+        }
+        Ok(match invocation.call {
+            Call::NewHandle { size, clear } => {
+                check_size(size)?;
+                let handle = moving!(chosen, new_handle(size, clear));
+                self.partitions.note_new(handle, choice).into()
+            }
+            Call::NewEmptyHandle => {
+                let handle = moving!(chosen, new_empty_handle());
+                self.partitions.note_new(handle, choice).into()
+            }
+            Call::DisposeHandle(handle) => self.dispose(memory, plain!(handle))?.into(),
+            Call::GetHandleSize(handle) => {
+                self.use_handle(memory, handle.address())?.0.size().into()
+            }
+            Call::SetHandleSize(handle, size) => {
+                self.resize_handle(memory, plain!(handle), size)?.into()
+            }
+            Call::ReallocateHandle(handle, size) => {
+                check_size(size)?;
+                moving!(Target::Handle(plain!(handle)), reallocate_handle(plain!(handle), size))
+                    .into()
+            }
+            Call::EmptyHandle(handle)
+                if !self.context.is_resuming() && self.holds_nil(memory, plain!(handle)) =>
+            {
+                ().into()
+            }
+            Call::EmptyHandle(handle) => {
+                still!(Target::Handle(plain!(handle)), empty_handle(plain!(handle))).into()
+            }
+            Call::GiveBlock { from, to } => {
+                let home = self.zone_of(memory, Target::Handle(plain!(to)))?;
+                if self.zone_of(memory, Target::Block(plain!(from)))? != home {
+                    return Err(Error::OtherZone(to).into());
+                }
+                still!(Target::Handle(plain!(to)), give_block(plain!(from), plain!(to))).into()
+            }
+            Call::RecoverHandle(ptr) => self.recover(memory, choice, ptr)?.into(),
+            Call::HandleZone(handle) => self.zone_address_of(memory, plain!(handle))?.into(),
+            Call::MoveHHi(handle) => {
+                if self.use_handle(memory, handle.address())?.0.live.state.is_locked() {
+                    return Err(Error::MoveLocked(Handle::new(plain!(handle))).into());
+                }
+                moving!(Target::Handle(plain!(handle)), move_h_hi(plain!(handle))).into()
+            }
+            Call::HGetState(handle) => {
+                u32::from(self.use_handle(memory, handle.address())?.0.live.state.bits()).into()
+            }
+            Call::ChangeState { handle, clear, set } => {
+                let (header, key) = self.use_handle(memory, handle.address())?;
+                let state = header.live.state.difference(clear) | set;
+                match key {
+                    Some(key) => self.zones.allocator(key).set_state(memory, header, state)?.into(),
+                    None => header.write_state(memory, state)?.into(),
+                }
+            }
+
+            Call::NewPtr { size, clear } => {
+                check_size(size)?;
+                moving!(chosen, new_ptr(size, clear)).into()
+            }
+            Call::DisposePtr(ptr) => {
+                still!(Target::Ptr(plain!(ptr)), dispose_ptr(plain!(ptr))).into()
+            }
+            Call::GetPtrSize(ptr) => {
+                still!(Target::Ptr(plain!(ptr)), get_ptr_size(plain!(ptr))).into()
+            }
+            Call::SetPtrSize(ptr, size) => {
+                moving!(Target::Ptr(plain!(ptr)), resize(Subject::Ptr(plain!(ptr)), size)).into()
+            }
+            Call::PtrZone(ptr) => {
+                still!(Target::Ptr(plain!(ptr)), get_ptr_size(plain!(ptr)));
+                self.zones.recent.bounds.start.into()
+            }
+
+            Call::FreeMem => self
+                .in_zone(memory, chosen, false, |zone, memory, _| Ok(zone.free_mem(memory)?))?
+                .into(),
+            Call::MaxMem => Reply {
+                value: moving!(chosen, max_mem()),
+                second: self.room_to_grow(memory, choice),
+            },
+            Call::MaxBlock => {
+                let margin = self.family.max_block_margin;
+                still!(chosen, max_block(margin)).into()
+            }
+            Call::PurgeSpace => {
+                let space = still!(chosen, purge_space());
+                Reply { value: space.total, second: space.contiguous }
+            }
+            Call::CompactMem(size) => moving!(chosen, compact_mem(size)).into(),
+            Call::PurgeMem(size) => moving!(chosen, purge_mem(size)).into(),
+            Call::ReserveMem(size) => moving!(chosen, reserve_mem(size)).into(),
+            Call::MoreMasters => moving!(chosen, more_masters(None)).into(),
+            Call::MoreMasterPointers(count) => {
+                moving!(chosen, more_masters(Some(count).filter(|&count| count > 0))).into()
+            }
+
+            Call::PtrToHand { from, len } => {
+                self.copy_to_new(memory, choice, Source::Ptr(from.address(), len))?.into()
+            }
+            Call::HandToHand(from) => {
+                self.copy_to_new(memory, choice, Source::Handle(from.address()))?.into()
+            }
+            Call::PtrToXHand { from, to, len } => {
+                self.paste(memory, Source::Ptr(from.address(), len), plain!(to), false)?.into()
+            }
+            Call::PtrAndHand { from, to, len } => {
+                self.paste(memory, Source::Ptr(from.address(), len), plain!(to), true)?.into()
+            }
+            Call::HandAndHand { from, to } => {
+                self.paste(memory, Source::Handle(from.address()), plain!(to), true)?.into()
+            }
+            Call::Munger { handle, offset, find, replace } => {
+                self.munge(memory, plain!(handle), offset, find, replace)?.into()
+            }
+
+            Call::InitZone { start, limit, more_masters, grow_zone } => {
+                let (start, limit, grow_zone) =
+                    (start.address(), limit.address(), grow_zone.address());
+                self.make_zone(
+                    memory,
+                    InitParams { start, limit, more_masters, grow_zone },
+                    !invocation.is_quiet,
+                )?
+                .into()
+            }
+            Call::GetZone => self.globals.raw(memory, globals::THE_ZONE)?.into(),
+            Call::SetZone(zone) => {
+                self.globals.set(memory, globals::THE_ZONE, zone.address())?.into()
+            }
+            Call::SetGrowZone(routine) => {
+                self.set_routine(memory, choice, GZ_PROC, routine.address()).map(drop)?.into()
+            }
+            Call::InitApplZone => self.start_application_zone(memory, None)?.into(),
+            Call::SetApplBase(start) => {
+                self.start_application_zone(memory, Some(plain!(start)))?.into()
+            }
+            Call::SetApplLimit(limit) => self.limit_application_zone(memory, plain!(limit))?.into(),
+            Call::MaxApplZone => self.maximise_application_zone(memory)?.into(),
+            Call::StackSpace => self.measure_stack(memory)?.into(),
+        })
+    }
+
+    #[inline]
+    pub(super) fn dispose<M: Memory + ?Sized>(&mut self, memory: &mut M, handle: u32) -> Step<()> {
+        if let Some(key) = self.zone_of_handle(memory, handle)? {
+            self.zones.allocator(key).dispose_handle(memory, &mut self.context, handle)?;
+            self.partitions.note_disposed(handle);
+        }
+        Ok(())
+    }
+
+    pub(super) fn resize_handle<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        handle: u32,
+        size: u32,
+    ) -> Step<()> {
+        self.in_zone(memory, Target::Block(handle), true, |zone, memory, context| {
+            zone.set_handle_size(memory, context, handle, size)
+        })
+    }
+
+    /// Whether a handle is nil, or a variable of the program's that holds nil.
+    fn holds_nil<M: Memory + ?Sized>(&self, memory: &M, handle: u32) -> bool {
+        let may_be =
+            handle == 0 || memory.read_u32(handle).is_ok_and(|master| self.strip(master) == 0);
+        may_be && matches!(self.home_of(memory, handle), Ok(Home::Nil))
+    }
+
+    fn zone_address_of<M: Memory + ?Sized>(&mut self, memory: &mut M, handle: u32) -> Step<u32> {
+        Ok(match self.home_of(memory, handle)? {
+            Home::Live(zone, _) | Home::Fake(zone, _) => zone.start,
+            Home::Empty(zone, _) => {
+                let key = self.zones.switch_to(memory, zone.start)?;
+                self.zones.allocator(key).check_is_empty(memory, &mut self.context, handle)?;
+                zone.start
+            }
+            Home::Nil => self.globals.raw(memory, globals::THE_ZONE)?,
+        })
+    }
+}

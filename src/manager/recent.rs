@@ -1,0 +1,53 @@
+//! A short cut for half of all traps: the flags or the size of a handle in the zone of the call before.
+
+use super::{Call, MemoryManager};
+use crate::layout::{Format, Format24, Format32, Mode, globals};
+use crate::memory::Memory;
+
+impl MemoryManager {
+    /// Makes the call, clears `MemErr` and gives the result; or `None`, having changed nothing, if
+    /// there is any more to it.
+    #[inline(always)]
+    pub(crate) fn call_on_recent<M: Memory + ?Sized>(
+        &self,
+        memory: &mut M,
+        call: Call,
+    ) -> Option<u32> {
+        match self.zones.recent.short_cut.mode {
+            Mode::Bits24 => self.call_in_format::<M, Format24>(memory, call),
+            Mode::Bits32 => self.call_in_format::<M, Format32>(memory, call),
+        }
+    }
+
+    #[inline(always)]
+    fn call_in_format<M: Memory + ?Sized, F: Format>(
+        &self,
+        memory: &mut M,
+        call: Call,
+    ) -> Option<u32> {
+        let (recent, zone) = (&self.zones.recent, self.zones.recent.short_cut.in_format::<F>());
+        let (live, value, state) = match call {
+            Call::GetHandleSize(handle) => {
+                let live = zone.live(memory, handle.address())?;
+                (live, live.block.logical_size(F::MODE), live.state)
+            }
+            Call::HGetState(handle) => {
+                let live = zone.handle_header(memory, handle.address())?;
+                (live, live.state.bits().into(), live.state)
+            }
+            Call::ChangeState { handle, clear, set } => {
+                let live = zone.handle_header(memory, handle.address())?;
+                (live, 0, live.state.difference(clear) | set)
+            }
+            _ => return None,
+        };
+        if state.intersects(recent.watched) {
+            return None;
+        }
+        memory.write_u16(self.globals.at(globals::MEM_ERR), 0).ok()?;
+        if let Call::ChangeState { .. } = call {
+            live.write_state(memory, F::MODE, state).ok()?;
+        }
+        Some(value)
+    }
+}

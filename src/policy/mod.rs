@@ -1,0 +1,121 @@
+//! The choices: which block to use, what to move and what to purge. A policy is a folder that
+//! implements [`Placement`] with the heap's mechanisms, and a line in [`Hints`] and in `open!`.
+
+pub(crate) mod fast;
+pub(crate) mod rom;
+
+use alloc::boxed::Box;
+
+pub(crate) use rom::Family;
+
+use crate::error::Result;
+use crate::heap::{Heap, Step, Subject};
+use crate::layout::{Block, Bounds, Format, Geometry, HandleState, Mode};
+use crate::memory::Memory;
+use crate::options::{Options, Policy, Rounding};
+
+/// What the calls ask of a policy that has a heap open. Sizes called `n` are physical.
+pub(crate) trait Placement<'a, M: Memory + ?Sized + 'a, F: Format> {
+    fn heap(&mut self) -> &mut Heap<'a, M, F>;
+
+    /// Makes a relocatable block like `like` that holds `size` bytes, by any means.
+    fn allocate(&mut self, like: Block, size: u32) -> Step<Block>;
+
+    /// Makes a nonrelocatable block that holds `size` bytes, by any means.
+    fn allocate_fixed(&mut self, size: u32) -> Step<Block>;
+
+    /// Frees a block that has been disposed of.
+    fn release(&mut self, block: Block) -> Result<()>;
+
+    /// Takes over a block that purging or growth has left free and unmerged. Gives the free block
+    /// that then covers it.
+    fn adopt_free(&mut self, free: Block) -> Result<Block>;
+
+    /// Makes a block hold `size` bytes. The heap's root is its handle, if it has one.
+    fn resize(&mut self, subject: Subject, size: u32) -> Step<()>;
+
+    /// Moves a movable block up, ready for locking.
+    fn move_high(&mut self, block: Block) -> Result<()>;
+
+    /// Compacts until there is a free block of `n`. Gives its size, or else the largest.
+    fn compact(&mut self, n: u32) -> Result<u32>;
+
+    /// Purges until there is a free block of `n`. False if that cannot be.
+    fn purge(&mut self, n: u32) -> Step<bool>;
+
+    /// Makes room for `size` bytes low in the zone. False if that cannot be.
+    fn reserve(&mut self, size: u32) -> Step<bool>;
+}
+
+/// What a policy keeps about one zone between calls.
+#[derive(Debug)]
+pub(crate) enum Hints {
+    Rom(rom::Hints),
+    Fast(Box<fast::Hints>),
+}
+
+impl Hints {
+    pub fn new(options: Options) -> Self {
+        match options.policy {
+            Policy::Rom => Self::Rom(rom::Hints::new(Family::of(options.rom))),
+            Policy::Fast => Self::Fast(Box::default()),
+        }
+    }
+
+    /// The flags of the handles whose use the policy wants to hear of.
+    pub fn watched_flags(&self) -> HandleState {
+        match self {
+            Self::Rom(_) => HandleState::empty(),
+            Self::Fast(_) => HandleState::PURGEABLE,
+        }
+    }
+
+    /// Notes that a call has used a handle that has the flags `state`.
+    #[inline]
+    pub fn note_use(&mut self, zone: Bounds, handle: u32, state: HandleState) {
+        if let Self::Fast(hints) = self
+            && state.contains(HandleState::PURGEABLE)
+        {
+            hints.note_use(zone, handle);
+        }
+    }
+}
+
+/// How a zone of format `mode` is rounded.
+pub(crate) fn geometry(options: Options, mode: Mode) -> Geometry {
+    let (rounding, grid) = match (options.rounding, mode) {
+        (None, Mode::Bits24) => Family::of(options.rom).rounding_24,
+        (None, Mode::Bits32) => Family::of(options.rom).rounding_32,
+        (Some(Rounding::Sixteen), Mode::Bits24) => (4, 4),
+        (Some(rounding), _) => (rounding as u32, rounding as u32),
+    };
+    Geometry { mode, rounding, grid, keeps_alignment: options.policy != Policy::Rom }
+}
+
+/// Opens a heap under its policy, evaluates `$work`, and closes it. This is the one place that asks
+/// which format and which policy: `$work` is compiled for each pair.
+macro_rules! open {
+    ($state:expr, $hints:expr, $memory:expr, $context:expr, |$policy:ident| $work:expr) => {{
+        use $crate::layout::{Format24, Format32, Mode};
+        use $crate::policy::{Hints, fast::Fast, rom::Rom};
+        macro_rules! with {
+            ($placement:ident, $format:ident, $own:expr) => {{
+                let heap = $crate::heap::Heap::<_, $format>::open($memory, $state, $context);
+                let $policy = &mut $placement::new(heap, $own);
+                let result = $work;
+                match $crate::policy::Placement::heap($policy).close() {
+                    Ok(()) => result,
+                    Err(error) => Err(error.into()),
+                }
+            }};
+        }
+        match ($state.sync($memory), $hints) {
+            (Err(error), _) => Err(error.into()),
+            (Ok(Mode::Bits24), Hints::Rom(own)) => with!(Rom, Format24, own),
+            (Ok(Mode::Bits32), Hints::Rom(own)) => with!(Rom, Format32, own),
+            (Ok(Mode::Bits24), Hints::Fast(own)) => with!(Fast, Format24, own),
+            (Ok(Mode::Bits32), Hints::Fast(own)) => with!(Fast, Format32, own),
+        }
+    }};
+}
+pub(crate) use open;

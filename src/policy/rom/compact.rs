@@ -1,0 +1,62 @@
+//! Slide, Gather and Squeeze: compaction.
+
+use super::Rom;
+use crate::error::Result;
+use crate::heap::{ALL, Role};
+use crate::layout::{Block, Format};
+use crate::memory::Memory;
+
+impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
+    /// Compacts upwards from `from` until there is a free block of `n` or more, and points the
+    /// rover at it. Also gives the size of the largest hole that was left or made.
+    pub(super) fn slide(&mut self, n: u32, from: u32) -> Result<(Option<Block>, u32)> {
+        self.heap.set_rover(0);
+        let (mut at, mut largest) = (from, 0);
+        while let Some(free) = self.heap.next_free(at)? {
+            let hole = self.heap.slide_hole(free, n)?;
+            if hole.size >= n {
+                self.heap.set_rover(hole.at);
+                return Ok((Some(hole), hole.size));
+            }
+            (at, largest) = (hole.end(), largest.max(hole.size));
+        }
+        if self.heap.audit_index()? { self.slide(n, from) } else { Ok((None, largest)) }
+    }
+
+    /// Compacts the lowest region whose free blocks add up to `n`, if there is one.
+    pub(super) fn gather(&mut self, n: u32) -> Result<Option<Block>> {
+        if n > self.heap.free_bytes() { Ok(None) } else { self.compact_lowest_region(n, 0) }
+    }
+
+    /// `gather`, merging free blocks as it counts them.
+    pub(super) fn squeeze(&mut self, n: u32) -> Result<Option<Block>> {
+        self.heap.set_rover(0);
+        if n > self.heap.free_bytes() {
+            return self.heap.merge_below(self.heap.limit()).map(|()| None);
+        }
+        self.compact_lowest_region(n, ALL)
+    }
+
+    fn compact_lowest_region(&mut self, n: u32, merge_up_to: u32) -> Result<Option<Block>> {
+        let mut at = self.heap.first();
+        while let Some(first_free) = self.heap.next_free(at)? {
+            let mut total = 0;
+            at = first_free.at;
+            while let Some(mut block) = self.heap.block_before_limit(at)? {
+                match self.heap.role(block)? {
+                    Role::Fixed => break,
+                    Role::Free => {
+                        block = self.heap.merge(block, merge_up_to)?;
+                        total += block.size;
+                        if total >= n {
+                            return Ok(self.slide(n, first_free.at)?.0);
+                        }
+                    }
+                    Role::Movable | Role::Purgeable => {}
+                }
+                at = block.end();
+            }
+        }
+        if self.heap.audit_index()? { self.compact_lowest_region(n, merge_up_to) } else { Ok(None) }
+    }
+}

@@ -1,0 +1,115 @@
+//! The ROM's choices. The steps carry the names that `docs/placement.md` gives them.
+
+mod allocate;
+mod clear;
+mod compact;
+mod family;
+mod low;
+mod purge;
+mod relocate;
+mod resize;
+mod room;
+mod shuffle;
+
+pub(crate) use family::{Family, StackFloor};
+
+use self::shuffle::Uncopied;
+use super::Placement;
+use crate::error::{Error, Result};
+use crate::heap::{ALL, Heap, Step, Subject};
+use crate::layout::{Block, Format};
+use crate::memory::Memory;
+
+/// The ROM remembers nothing outside the zone; this is only room to work in.
+#[derive(Debug)]
+pub(crate) struct Hints {
+    family: &'static Family,
+    uncopied: Uncopied,
+}
+
+impl Hints {
+    pub fn new(family: &'static Family) -> Self {
+        Self { family, uncopied: Uncopied::new() }
+    }
+}
+
+pub(crate) struct Rom<'a, M: ?Sized, F> {
+    heap: Heap<'a, M, F>,
+    family: &'static Family,
+    uncopied: &'a mut Uncopied,
+}
+
+impl<'a, M: ?Sized, F> Rom<'a, M, F> {
+    #[inline]
+    pub fn new(heap: Heap<'a, M, F>, hints: &'a mut Hints) -> Self {
+        Self { heap, family: hints.family, uncopied: &mut hints.uncopied }
+    }
+}
+
+impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
+    #[inline]
+    fn heap(&mut self) -> &mut Heap<'a, M, F> {
+        &mut self.heap
+    }
+
+    #[inline]
+    fn allocate(&mut self, like: Block, size: u32) -> Step<Block> {
+        let free = self.allocate_room(self.heap.physical(size), 0)?.ok_or(Error::MemFull(size))?;
+        Ok(self.heap.take_new(free, like, size)?)
+    }
+
+    fn allocate_fixed(&mut self, size: u32) -> Step<Block> {
+        self.allocate_low(size)
+    }
+
+    #[inline]
+    fn release(&mut self, block: Block) -> Result<()> {
+        if !self.family.release_merges {
+            return self.heap.vacate(block, 0).map(drop);
+        }
+        self.heap.vacate(block, ALL)?;
+        self.heap.set_rover(block.at);
+        Ok(())
+    }
+
+    fn adopt_free(&mut self, free: Block) -> Result<Block> {
+        Ok(free)
+    }
+
+    fn resize(&mut self, subject: Subject, size: u32) -> Step<()> {
+        self.set_size(subject, size)
+    }
+
+    fn move_high(&mut self, block: Block) -> Result<()> {
+        let last = self.heap.region_top(block)?;
+        if last.at == block.at {
+            return Ok(());
+        }
+        if Heap::<M, F>::fits_on_top(block, last) {
+            return self.heap.move_to_top_of(last, block).map(drop);
+        }
+        let handle = self.heap.handle_of(block);
+        self.slide(ALL, self.heap.first())?;
+        self.heap.lift(self.heap.block_of(handle)?).map(drop)
+    }
+
+    fn compact(&mut self, n: u32) -> Result<u32> {
+        Ok(self.slide(n, self.heap.first())?.1)
+    }
+
+    fn purge(&mut self, n: u32) -> Step<bool> {
+        let found = self.purge_for(n)?;
+        self.heap.set_rover(found.map_or(0, |free| free.at));
+        Ok(found.is_some())
+    }
+
+    fn reserve(&mut self, size: u32) -> Step<bool> {
+        let masters = match self.heap.first_free_master() {
+            0 => self.heap.master_block_size()? + F::MODE.header_size(),
+            _ => 0,
+        };
+        // A size that would wrap is too large for any zone either way.
+        let n = self.heap.physical(size.min(u32::MAX / 4 * 3) + masters);
+        Ok(self.low(n)?.is_some())
+    }
+}

@@ -1,0 +1,97 @@
+//! `SetHandleSize` and `SetPtrSize`.
+
+use super::Rom;
+use crate::error::{Error, Result};
+use crate::heap::{Role, Step, Subject};
+use crate::layout::{Block, Format, HandleState};
+use crate::memory::Memory;
+
+/// The bytes that were being cleared above the block.
+#[derive(Clone, Copy)]
+struct ClearingAbove(u32);
+
+impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
+    pub(super) fn set_size(&mut self, subject: Subject, size: u32) -> Step<()> {
+        let n = self.heap.physical(size);
+        // A resumed Clear has the address in its frame.
+        let mut to_clear = self.heap.context.resumed().map(|ClearingAbove(need)| (0, need));
+        if to_clear.is_none() && !self.heap.context.is_resuming() {
+            let mut block = self.heap.subject_block(subject)?;
+            if self.heap.resize_in_place(block, size)?.is_some() {
+                return Ok(());
+            }
+            let looks_around =
+                self.family.resize_looks_around && self.heap.role(block)? != Role::Fixed;
+            if looks_around {
+                block = self.grow_downwards(block, size)?;
+            }
+            if block.size >= n {
+                return Ok(());
+            }
+            let is_worth_clearing = !looks_around
+                || self
+                    .heap
+                    .block_before_limit(block.end())?
+                    .is_none_or(|up| up.is_free() || up.size <= n);
+            to_clear = is_worth_clearing.then(|| (block.end(), n - block.size));
+        }
+        if let Some((at, need)) = to_clear {
+            self.heap.pinned = self.heap.root;
+            let cleared = self.clear(at, need);
+            self.heap.pinned = 0;
+            let cleared = self.heap.context.saving(cleared, ClearingAbove(need))?;
+            self.heap.set_rover(0);
+            if cleared.is_some() {
+                let block = self.heap.subject_block(subject)?;
+                if self.heap.resize_in_place(block, size)?.is_some() {
+                    return Ok(());
+                }
+            }
+        }
+        self.grow_elsewhere(subject, size)
+    }
+
+    /// Uses the free block below, if it is more than a quarter of the shortfall. Gives the block,
+    /// which may still be too small.
+    fn grow_downwards(&mut self, block: Block, size: u32) -> Result<Block> {
+        let (heap, min) = (&mut self.heap, F::MODE.min_block());
+        let rover = heap.rover();
+        heap.merge_below(block.at)?;
+        if heap.rover() != rover {
+            let merged = heap.block_holding(rover)?;
+            heap.set_rover(merged.at);
+        }
+        let above = heap.free_block_at(block.end())?.map_or(0, |free| free.size);
+        let short = heap.physical(size) - block.size - above;
+        let Some(below) = heap.free_block_below(block.at)?.filter(|below| below.size > short / 4)
+        else {
+            return Ok(block);
+        };
+        let distance = match short.max(min) {
+            least if below.size < least + 2 * min => below.size,
+            least => least,
+        };
+        heap.grow_downwards(block, below, distance, size)
+    }
+
+    /// The last resort, for a movable block: a new place, with the grow-zone function's help.
+    fn grow_elsewhere(&mut self, subject: Subject, size: u32) -> Step<()> {
+        let (n, root) = (self.heap.physical(size), self.heap.root);
+        let is_movable = self.heap.context.is_resuming() || {
+            let block = self.heap.subject_block(subject)?;
+            self.heap.role(block)? != Role::Fixed
+        };
+        if is_movable && let Some(free) = self.allocate_room(n, root)? {
+            match self.heap.own_block(root)? {
+                None => return Ok(self.take_and_release(free, n)?),
+                Some(live) if !live.state.is_locked() => {
+                    self.heap.transplant(live, free, size)?;
+                    return Ok(self.leave(live.block, live.state - HandleState::PURGEABLE)?);
+                }
+                Some(_) => {}
+            }
+        }
+        self.heap.set_rover(0);
+        Err(Error::MemFull(size).into())
+    }
+}

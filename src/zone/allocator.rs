@@ -1,0 +1,157 @@
+//! What the host keeps about one zone, and the calls on it. `Zone` and `MemoryManager` both come here.
+
+use super::calls::Calls;
+use super::{Header, Origin};
+use crate::error::{Result, bad_handle, nil_handle};
+use crate::heap::{Context, HeapState, PurgeSpace, Step, Stop, Subject};
+use crate::layout::{Bounds, HandleState, Mode, zone_header};
+use crate::memory::Memory;
+use crate::options::Options;
+use crate::policy::{Hints, Placement, geometry, open};
+
+#[derive(Debug)]
+pub(crate) struct Allocator {
+    pub heap: HeapState,
+    hints: Hints,
+}
+
+/// Defines calls that open the heap. After `Stop::Callback` the context has the call's progress, and
+/// making the same call again goes on with it.
+macro_rules! calls {
+    ($($name:ident($($argument:ident: $ty:ty),*) -> $out:ty = |$zone:ident| $work:expr;)*) => {$(
+        #[inline(never)]
+        pub fn $name<M: Memory + ?Sized>(
+            &mut self,
+            memory: &mut M,
+            context: &mut Context,
+            $($argument: $ty),*
+        ) -> Step<$out> {
+            let step: Step<$out> = {
+                let Self { heap, hints } = self;
+                open!(heap, hints, memory, context, |$zone| $work)
+            };
+            if context.is_resuming() && !matches!(step, Err(Stop::Callback)) {
+                self.unwind(memory, context);
+            }
+            step
+        }
+    )*};
+}
+
+impl Allocator {
+    pub fn new(bounds: Bounds, options: Options) -> Self {
+        let geometries = [Mode::Bits24, Mode::Bits32].map(|mode| geometry(options, mode));
+        let heap = HeapState::new(bounds, options.machine(), geometries, options.indexed);
+        Self { heap, hints: Hints::new(options) }
+    }
+
+    calls! {
+        new_handle(size: u32, clear: bool) -> u32 = |zone| zone.new_handle(size, clear);
+        new_empty_handle() -> u32 = |zone| zone.new_empty_handle();
+        more_masters(count: Option<u32>) -> () = |zone| zone.more_masters(count);
+        dispose_handle(handle: u32) -> () = |zone| zone.dispose_handle(handle);
+        empty_handle(handle: u32) -> () = |zone| zone.empty_handle(handle).map(drop);
+        reallocate_handle(handle: u32, size: u32) -> () = |zone| zone.reallocate_handle(handle, size);
+        give_block(from: u32, to: u32) -> () = |zone| zone.give_block(from, to);
+        resize(subject: Subject, size: u32) -> () = |zone| zone.resize_block(subject, size);
+        move_h_hi(handle: u32) -> () = |zone| zone.move_h_hi(handle);
+        new_ptr(size: u32, clear: bool) -> u32 = |zone| zone.new_ptr(size, clear);
+        dispose_ptr(data: u32) -> () = |zone| zone.dispose_ptr(data);
+        compact_mem(size: u32) -> u32 = |zone| zone.compact_mem(size);
+        purge_mem(size: u32) -> () = |zone| zone.purge_mem(size);
+        reserve_mem(size: u32) -> () = |zone| zone.reserve_mem(size);
+        max_mem() -> u32 = |zone| zone.max_mem();
+        max_block(margin: u32) -> u32 = |zone| zone.max_block(margin);
+        extend(limit: Option<u32>) -> bool = |zone| zone.extend(limit);
+        get_ptr_size(data: u32) -> u32 = |zone| zone.heap().pointer_size(data).map_err(Stop::from);
+        check_is_empty(handle: u32) -> () = |zone| zone.heap().check_is_empty(handle).map_err(Stop::from);
+        purge_space() -> PurgeSpace = |zone| zone.heap().purge_space().map_err(Stop::from);
+        growth_limit() -> u32 = |zone| zone.heap().growth_limit().map_err(Stop::from);
+        scramble() -> () = |zone| zone.heap().scramble().map_err(Stop::from);
+    }
+
+    /// Gives back what a call that will not go on had borrowed from the heap. An error here is
+    /// dropped for the one that ended the call.
+    #[cold]
+    pub fn unwind<M: Memory + ?Sized>(&mut self, memory: &mut M, context: &mut Context) {
+        if context.is_resuming() {
+            let Self { heap, hints } = self;
+            let _: Result<()> = open!(heap, hints, memory, context, |zone| zone.heap().unwind());
+            context.drop_frames();
+        }
+    }
+
+    pub fn free_mem<M: Memory + ?Sized>(&self, memory: &M) -> Result<u32> {
+        Ok(memory.read_u32(self.heap.current_bounds(memory)?.start + zone_header::ZCB_FREE)?)
+    }
+
+    /// The header of a handle whose master pointer is in this zone; `None` if that holds nil.
+    pub fn header<M: Memory + ?Sized>(&self, memory: &M, handle: u32) -> Result<Option<Header>> {
+        let bounds = self.heap.current_bounds(memory)?;
+        let header = |live, origin| Some(Header { live, mode: bounds.mode, origin });
+        if let Some(live) = bounds.live(memory, handle) {
+            Ok(header(live, Origin::Own))
+        } else if let Some(live) = bounds.outside_header(memory, handle, self.heap.machine()) {
+            Ok(header(live, Origin::Outside))
+        } else if bounds.holds_long(handle)
+            && memory.read_u32(handle).is_ok_and(|master| bounds.strip(master) == 0)
+        {
+            Ok(None)
+        } else {
+            Err(bad_handle(handle))
+        }
+    }
+
+    /// The header of a handle that must have a block. This counts as a use of it.
+    pub fn use_handle<M: Memory + ?Sized>(&mut self, memory: &M, handle: u32) -> Result<Header> {
+        let Some(header) = self.header(memory, handle)? else {
+            let bounds = self.heap.current_bounds(memory)?;
+            let is_free = self.heap.is_last_free_master(memory, bounds, handle)?;
+            return Err(if is_free { bad_handle(handle) } else { nil_handle(handle) });
+        };
+        self.note_use(header, header.live.state);
+        Ok(header)
+    }
+
+    /// Gives a handle that has just been [used](Self::use_handle) new flags.
+    pub fn set_state<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        header: Header,
+        state: HandleState,
+    ) -> Result<()> {
+        if !header.live.state.intersects(self.watched_flags()) {
+            self.note_use(header, state);
+        }
+        header.write_state(memory, state)
+    }
+
+    /// `SetHandleSize`. A block outside the zone can only keep its size.
+    pub fn set_handle_size<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        context: &mut Context,
+        handle: u32,
+        size: u32,
+    ) -> Step<()> {
+        if !context.is_resuming() {
+            let header = self.use_handle(memory, handle)?;
+            if header.origin == Origin::Outside && header.size() == size {
+                return Ok(());
+            }
+        }
+        self.resize(memory, context, Subject::Handle(handle), size)
+    }
+
+    #[inline]
+    fn note_use(&mut self, header: Header, state: HandleState) {
+        if header.origin == Origin::Own {
+            self.hints.note_use(self.heap.bounds(), header.live.handle, state);
+        }
+    }
+
+    /// The flags of the handles whose use must come through here.
+    pub fn watched_flags(&self) -> HandleState {
+        self.hints.watched_flags()
+    }
+}

@@ -1,0 +1,203 @@
+//! A zone on its own: no low-memory globals and no CPU.
+
+use core::fmt;
+
+use super::{Allocator, GrowRequest, Slot};
+use crate::error::{Error, Result};
+use crate::heap::{Allowance, Context, Damage, Growth, NewZone, Totals, check_on};
+use crate::layout::Bounds;
+use crate::layout::zone_header::InitParams;
+use crate::memory::{Buffer, FlatMemory, Handle, Memory, Ptr};
+use crate::options::Options;
+use crate::policy::{Family, geometry};
+
+type GrowZone<M> = dyn FnMut(&mut Zone<M>, GrowRequest) -> bool + Send;
+type PurgeWarning<M> = dyn FnMut(&mut Zone<M>, Handle) + Send;
+
+/// One heap, over its own buffer or the caller's memory.
+///
+/// A block's bytes are lent from the zone, so they cannot be kept across a call that may move them:
+///
+/// ```compile_fail,E0502
+/// # let mut zone = maczone::Zone::new(4096)?;
+/// let handle = zone.new_handle(8)?;
+/// let bytes = zone.bytes(handle)?;
+/// zone.new_handle(8)?;
+/// println!("{bytes:?}");
+/// # Ok::<(), maczone::Error>(())
+/// ```
+#[doc(alias = "THz")]
+pub struct Zone<M = Buffer> {
+    pub(super) memory: M,
+    pub(super) allocator: Allocator,
+    pub(super) context: Context,
+    pub(super) family: &'static Family,
+    pub(super) grow_zone: Slot<GrowZone<M>>,
+    pub(super) purge_warning: Slot<PurgeWarning<M>>,
+    pub(super) allowance: Allowance,
+    /// How many calls are waiting for a closure.
+    pub(super) depth: usize,
+}
+
+impl Zone {
+    /// A zone of `size` bytes in a buffer of its own, with the default [`Options`].
+    pub fn new(size: u32) -> Result<Self> {
+        Self::with_options(size, Options::new())
+    }
+
+    /// A zone of `size` bytes in a buffer of its own.
+    pub fn with_options(size: u32, options: Options) -> Result<Self> {
+        Self::init(Buffer::default(), Ptr::NIL, size, options)
+    }
+}
+
+impl<M: Memory> Zone<M> {
+    /// Lays out a new zone of `size` bytes at `start`. `memory` may be a `&mut`.
+    #[doc(alias = "InitZone")]
+    pub fn init(mut memory: M, start: Ptr, size: u32, options: Options) -> Result<Self> {
+        let params = InitParams {
+            start: start.address(),
+            limit: start.checked_add(size).ok_or(Error::BadZoneBounds(start))?.address(),
+            more_masters: options.more_masters,
+            grow_zone: 0,
+        };
+        options.check()?;
+        let mode = options.machine();
+        let zone = NewZone::plan(&mut memory, params, geometry(options, mode), mode)?;
+        zone.write(&mut memory)?;
+        Ok(Self::from_parts(memory, zone.bounds, options))
+    }
+
+    /// Takes over the zone that is already at `start`, in the format that its header names.
+    pub fn attach(memory: M, start: Ptr, options: Options) -> Result<Self> {
+        options.check()?;
+        let bounds = Bounds::read(&memory, start.address(), options.machine())?;
+        Ok(Self::from_parts(memory, bounds, options))
+    }
+
+    fn from_parts(memory: M, bounds: Bounds, options: Options) -> Self {
+        let (family, mut allocator) = (Family::of(options.rom), Allocator::new(bounds, options));
+        // This makes the index's tables now, so that no call has to. A call meets any error again.
+        allocator.heap.sync(&memory).ok();
+        Self {
+            memory,
+            allocator,
+            context: Context::new(Growth::Never, family.has_read_only_zones),
+            family,
+            grow_zone: Slot::default(),
+            purge_warning: Slot::default(),
+            allowance: Allowance::default(),
+            depth: 0,
+        }
+    }
+
+    /// The address of the zone's header.
+    pub fn start(&self) -> Ptr {
+        Ptr::new(self.allocator.heap.bounds().start)
+    }
+
+    /// The zone's size, from its header to the end of its trailer.
+    pub fn size(&self) -> u32 {
+        let bounds = self.bounds().unwrap_or(self.allocator.heap.bounds());
+        bounds.end() - bounds.start
+    }
+
+    /// Lets the zone grow on demand, as an application zone does, until it is `size` bytes long.
+    /// Over the caller's memory, the bytes after the zone must be there and unused.
+    #[doc(alias = "SetApplLimit")]
+    pub fn set_size_limit(&mut self, size: u32) {
+        let Bounds { start, mode, .. } = self.allocator.heap.bounds();
+        let end = start.saturating_add(size).min(mode.address_limit());
+        self.context.growth = Growth::UpTo(end.saturating_sub(mode.min_block()));
+    }
+
+    /// Adds `bytes`, rounded up to a whole block, at the zone's end. Nothing moves.
+    #[doc(alias = "MaxApplZone")]
+    pub fn extend(&mut self, bytes: u32) -> Result<()> {
+        if bytes == 0 {
+            return Ok(());
+        }
+        let bounds = self.bounds()?;
+        let rounding = self.allocator.heap.geometry(bounds.mode).rounding;
+        let rounded = bytes.max(bounds.mode.min_block()).checked_next_multiple_of(rounding);
+        let limit = rounded
+            .and_then(|bytes| bounds.limit.checked_add(bytes))
+            .ok_or(Error::MemFull(bytes))?;
+        let grew = self.run(|zone, memory, context| zone.extend(memory, context, Some(limit)))?;
+        grew.then_some(()).ok_or(Error::MemFull(bytes))
+    }
+
+    /// Walks the zone and tests every invariant.
+    pub fn check(&self) -> Result<Totals, Damage> {
+        check_on(
+            &self.memory,
+            self.start(),
+            self.allocator.heap.bounds().mode,
+            self.allocator.heap.machine(),
+        )
+    }
+
+    /// The memory under the zone.
+    pub fn memory(&self) -> &M {
+        &self.memory
+    }
+
+    /// The memory under the zone, to write as a guest would.
+    pub fn memory_mut(&mut self) -> &mut M {
+        &mut self.memory
+    }
+
+    /// Gives the memory back.
+    pub fn into_memory(self) -> M {
+        self.memory
+    }
+
+    /// Has the next call rebuild the index from memory. No edit needs this to be safe; after one
+    /// that leaves `zcbFree` and `bkLim` as they were, it makes placement exact again.
+    pub fn rebuild_index(&mut self) {
+        self.allocator.heap.distrust();
+    }
+
+    /// Turns the index on or off.
+    pub fn set_indexed(&mut self, indexed: bool) {
+        self.allocator.heap.set_indexed(indexed);
+    }
+
+    pub(super) fn bounds(&self) -> Result<Bounds> {
+        self.allocator.heap.current_bounds(&self.memory)
+    }
+}
+
+impl<M: FlatMemory> Zone<M> {
+    /// The contents of a relocatable block.
+    pub fn bytes(&self, handle: Handle) -> Result<&[u8]> {
+        let (data, len) = self.contents(handle)?;
+        Ok(self.memory.slice(data, len as usize)?)
+    }
+
+    /// The contents of a relocatable block, for writing.
+    pub fn bytes_mut(&mut self, handle: Handle) -> Result<&mut [u8]> {
+        let (data, len) = self.contents(handle)?;
+        Ok(self.memory.slice_mut(data, len as usize)?)
+    }
+
+    /// The contents of a nonrelocatable block.
+    pub fn ptr_bytes(&self, ptr: Ptr) -> Result<&[u8]> {
+        let (data, len) = self.ptr_contents(ptr)?;
+        Ok(self.memory.slice(data, len as usize)?)
+    }
+
+    /// The contents of a nonrelocatable block, for writing.
+    pub fn ptr_bytes_mut(&mut self, ptr: Ptr) -> Result<&mut [u8]> {
+        let (data, len) = self.ptr_contents(ptr)?;
+        Ok(self.memory.slice_mut(data, len as usize)?)
+    }
+}
+
+impl<M> fmt::Debug for Zone<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Zone")
+            .field("bounds", &self.allocator.heap.bounds())
+            .finish_non_exhaustive()
+    }
+}
