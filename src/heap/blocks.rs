@@ -24,30 +24,24 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         self.state.header.zcb_free = self.free_bytes().wrapping_add(bytes);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn write_header(&mut self, block: Block) -> Result<()> {
         Ok(block.write(self.memory, F::MODE)?)
     }
 
     /// Writes a free block's header and tells the index. `unmerged` says that a free block may follow.
-    #[inline]
+    #[inline(always)]
     pub(super) fn write_free(&mut self, block: Block, unmerged: bool) -> Result<Block> {
         self.write_header(block)?;
         self.state.index.raise(Tree::Free, block.at, if unmerged { VISIT } else { block.size });
         Ok(block)
     }
 
-    /// Tells the index that a gap between nonrelocatable blocks has opened or grown at `at`.
-    #[inline]
-    pub(super) fn note_gap(&mut self, at: u32) {
-        self.state.index.raise(Tree::Gaps, at, VISIT);
-    }
-
     /// Tells the index if the block that is now free at `at` has a free one below it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn note_free_below(&mut self, at: u32) {
-        if let Some(below) = self.hinted_free_below(at) {
-            self.state.index.raise(Tree::Free, below, VISIT);
+        if let Some(below) = self.hinted_below(at).filter(|below| below.is_free()) {
+            self.state.index.raise(Tree::Free, below.at, VISIT);
         }
     }
 
@@ -59,7 +53,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Forgets a free block that another is taking over.
-    #[inline]
+    #[inline(always)]
     pub(super) fn forget_free(&mut self, block: Block) {
         self.state.index.remove_start(block.at);
         if self.rover() == block.at {
@@ -69,7 +63,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// Lengthens `block` over the free blocks after it until it is `up_to` long, writing nothing.
     /// Also says whether a free block still follows.
-    #[inline]
+    #[inline(always)]
     fn join_following(
         &mut self,
         block: Block,
@@ -89,31 +83,37 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Merges a free block with those that follow, until it is `up_to` long.
-    #[inline]
+    #[inline(always)]
     pub fn merge(&mut self, block: Block, up_to: u32) -> Result<Block> {
         let (merged, unmerged) = self.join_following(block, up_to, drop)?;
         if merged.size == block.size { Ok(block) } else { self.write_free(merged, unmerged) }
     }
 
     /// Frees a block, and merges it upwards until it is `up_to` long.
-    #[inline]
+    #[inline(always)]
     pub fn vacate(&mut self, block: Block, up_to: u32) -> Result<Block> {
         let (free, unmerged) =
             self.join_following(Block::free(block.at, block.size), up_to, drop)?;
-        self.count_as_free(block);
+        self.add_free_bytes(block.size);
+        if block.is_nonrelocatable() {
+            self.note_gap_around(free);
+        }
         self.note_free_below(block.at);
         self.write_free(free, unmerged)
     }
 
     /// Frees a block, if it is in use, and merges it both ways. `absorbed` hears of each free
     /// neighbour that it takes over.
-    #[inline]
+    #[inline(always)]
     pub fn coalesce(&mut self, block: Block, mut absorbed: impl FnMut(Block)) -> Result<Block> {
         let below = self.free_block_below(block.at)?;
         let mut free =
             self.join_following(Block::free(block.at, block.size), ALL, &mut absorbed)?.0;
         if !block.is_free() {
-            self.count_as_free(block);
+            self.add_free_bytes(block.size);
+        }
+        if block.is_nonrelocatable() {
+            self.note_gap(block.at);
         }
         if let Some(below) = below {
             // The old header must stop looking like a block in use.
@@ -125,14 +125,6 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         self.write_free(free, false)
     }
 
-    #[inline]
-    fn count_as_free(&mut self, block: Block) {
-        self.add_free_bytes(block.size);
-        if block.is_nonrelocatable() {
-            self.note_gap(block.at);
-        }
-    }
-
     /// The free block that taking `n` bytes from `free` leaves, if any.
     #[inline]
     pub fn remainder(free: Block, n: u32) -> Option<Block> {
@@ -140,26 +132,27 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Turns the low end of a free block into a block like `like` that holds `len` bytes.
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, free: Block, like: Block, len: u32) -> Result<Block> {
         let mut size = free.size;
         if let Some(rest) = Self::remainder(free, self.physical(len)) {
             size -= rest.size;
             self.state.index.add_start(rest.at);
             // Asking the index saves reading the next header.
-            self.write_free(rest, self.state.index.wants_visit(free.at))?;
+            let unmerged = self.state.index.wants_visit(Tree::Free, free.at);
+            self.write_free(rest, unmerged)?;
         }
         let block = like.placed(free.at, size).with_logical_size(F::MODE, len);
         self.write_header(block)?;
         self.add_free_bytes(size.wrapping_neg());
         if block.is_nonrelocatable() {
-            self.note_gap(block.end());
+            self.note_gap_above(block, free.end());
         }
         Ok(block)
     }
 
     /// `take`, for contents that are new.
-    #[inline]
+    #[inline(always)]
     pub fn take_new(&mut self, free: Block, like: Block, len: u32) -> Result<Block> {
         let block = self.take(free, like, len)?;
         self.poison(block.data(F::MODE), block.end(), NEW_PATTERN)?;
@@ -183,7 +176,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         }
         let aside = self.like_nonrelocatable().placed(free.at, free.size);
         self.write_header(aside)?;
-        self.note_gap(aside.end());
+        self.note_gap(aside.at);
         self.add_free_bytes(free.size.wrapping_neg());
         Ok(aside)
     }
@@ -208,7 +201,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// In debugging mode, fills the bytes from `start` to `end`, if there are any.
-    #[inline]
+    #[inline(always)]
     pub(super) fn poison(&mut self, start: u32, end: u32, pattern: u8) -> Result<()> {
         if self.context.fills && start < end {
             self.memory.fill_bytes(start, end - start, pattern)?;

@@ -4,7 +4,7 @@
 use super::index::Index;
 use super::{Heap, HeapState};
 use crate::error::{Error, Result};
-use crate::layout::{Block, Bounds, Format};
+use crate::layout::{Block, Bounds, Format, Mode};
 use crate::memory::Memory;
 
 /// How many free blocks under the rover are traced back before the rover vouches for the rest:
@@ -12,7 +12,7 @@ use crate::memory::Memory;
 const ROVER_TRACE: u32 = 16;
 
 /// The block that the index says holds `address`, if the header there agrees.
-#[inline]
+#[inline(always)]
 fn proposed<M: Memory + ?Sized>(
     memory: &M,
     bounds: Bounds,
@@ -23,10 +23,22 @@ fn proposed<M: Memory + ?Sized>(
     (block.end() > address).then_some(block)
 }
 
+/// The header that the index has below `at`, if it says that its block ends there.
+#[inline(always)]
+fn hinted_below<M: Memory + ?Sized>(
+    memory: &M,
+    mode: Mode,
+    index: &Index,
+    at: u32,
+) -> Option<Block> {
+    let below = Block::read(memory, mode, index.start_at_or_below(at - 2)?).ok()?;
+    (below.end() == at).then_some(below)
+}
+
 /// Whether RAM shows that a header is a real block's. Moving and merging leave old headers behind,
 /// so a relocatable block's master pointer must point to it, and a free block must follow a real
 /// block. After `patience` free blocks in a row the answer is yes.
-#[inline]
+#[inline(always)]
 fn is_real<M: Memory + ?Sized>(
     memory: &M,
     bounds: Bounds,
@@ -39,9 +51,9 @@ fn is_real<M: Memory + ?Sized>(
         if block.at == bounds.first() || patience == 0 {
             return true;
         }
-        match proposed(memory, bounds, index, block.at - 2) {
-            Some(below) if below.end() == block.at => (block, patience) = (below, patience - 1),
-            _ => return false,
+        match hinted_below(memory, bounds.mode, index, block.at) {
+            Some(below) => (block, patience) = (below, patience - 1),
+            None => return false,
         }
     }
     if block.is_relocatable() {
@@ -67,13 +79,8 @@ impl HeapState {
 }
 
 impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
-    #[inline]
-    fn proposed(&self, address: u32) -> Option<Block> {
-        proposed(self.memory, self.bounds(), &self.state.index, address)
-    }
-
-    /// Whether a header at one of the index's starts is a real block's.
-    #[inline]
+    /// Whether a header is a real block's.
+    #[inline(always)]
     pub(super) fn is_real(&self, block: Block) -> bool {
         let patience = if block.at == self.rover() { ROVER_TRACE } else { u32::MAX };
         is_real(self.memory, self.bounds(), &self.state.index, block, patience)
@@ -93,21 +100,25 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// The block that holds `address`, which must lie between the first block and the trailer.
     pub fn block_holding(&mut self, address: u32) -> Result<Block> {
-        match self.proposed(address) {
+        match proposed(self.memory, self.bounds(), &self.state.index, address) {
             Some(block) if self.is_real(block) => Ok(block),
             _ => self.walk_to(address),
         }
     }
 
     /// The block that starts at `at`, which may be any number.
-    #[inline]
+    #[inline(always)]
     pub fn block_starting_at(&mut self, at: u32) -> Result<Option<Block>> {
         if !self.bounds().holds_long(at) {
             return Ok(None);
         }
-        match self.state.index.has_start(at).then(|| self.block(at)) {
-            Some(Ok(block)) if self.is_real(block) => Ok(Some(block)),
-            _ => Ok(Some(self.block_holding(at)?).filter(|block| block.at == at)),
+        // Only the index can tell a nonrelocatable header from a copy of one.
+        let is_known = |block: Block| !block.is_nonrelocatable() || self.state.index.has_start(at);
+        match self.block(at) {
+            Ok(block) if self.state.index.is_on() && is_known(block) && self.is_real(block) => {
+                Ok(Some(block))
+            }
+            _ => Ok(Some(self.reborrow().block_holding(at)?).filter(|block| block.at == at)),
         }
     }
 
@@ -118,20 +129,29 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// The free block that ends at `at`, which is known to be a block's start. A hint that there is
     /// none is believed: at worst two free blocks stay unmerged.
-    #[inline]
+    #[inline(always)]
     pub fn free_block_below(&mut self, at: u32) -> Result<Option<Block>> {
-        match self.proposed(at - 2).filter(|below| below.end() == at) {
+        match self.hinted_below(at) {
             Some(below) if !below.is_free() => Ok(None),
             Some(below) if self.is_real(below) => Ok(Some(below)),
-            _ => Ok(self.block_below(at)?.filter(|below| below.is_free())),
+            _ => Ok(self.reborrow().block_below(at)?.filter(|below| below.is_free())),
         }
     }
 
-    /// Where the free block under `at` starts, going by the hints alone.
+    /// Whether the block at `at`, which has been confirmed, has a nonrelocatable one right below it.
     #[inline]
-    pub(super) fn hinted_free_below(&self, at: u32) -> Option<u32> {
-        let below = self.state.index.start_at_or_below(at - 2)?;
-        Block::read(self.memory, F::MODE, below).ok()?.is_free().then_some(below)
+    pub fn is_above_pointer(&mut self, at: u32) -> Result<bool> {
+        let below = match self.hinted_below(at) {
+            None => self.reborrow().block_below(at)?,
+            below => below,
+        };
+        Ok(below.is_none_or(Block::is_nonrelocatable))
+    }
+
+    /// The block that ends at `at`, going by the hints alone.
+    #[inline(always)]
+    pub(super) fn hinted_below(&self, at: u32) -> Option<Block> {
+        hinted_below(self.memory, F::MODE, &self.state.index, at)
     }
 
     /// The first block start at or above `address`, or the trailer.
@@ -145,9 +165,10 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// Gives `refusal` if a header that a caller's argument led to is no block of the heap: a copy,
     /// or what is left of a zone that was here before.
-    #[inline]
+    #[inline(always)]
     pub fn check_is_block(&mut self, block: Block, refusal: Error) -> Result<()> {
-        if self.state.index.has_start(block.at) || self.walk_to(block.at)?.at == block.at {
+        if self.state.index.has_start(block.at) || self.reborrow().walk_to(block.at)?.at == block.at
+        {
             Ok(())
         } else {
             Err(refusal)

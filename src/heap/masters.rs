@@ -79,7 +79,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         (0..block.logical_size(F::MODE) / 4).try_for_each(|slot| self.push_master(start + 4 * slot))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push_master(&mut self, handle: u32) -> Result<()> {
         let next = self.first_free_master();
         self.memory.write_u32(handle, next)?;
@@ -91,7 +91,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Takes the first free master pointer, of which there must be one. Its value is not yet set.
-    #[inline]
+    #[inline(always)]
     pub fn pop_master(&mut self) -> Result<u32> {
         let (bounds, handle) = (self.bounds(), self.first_free_master());
         if !bounds.holds_long(handle) {
@@ -122,7 +122,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// The master pointer that this call shelved, if it is being resumed and has one.
-    #[inline]
+    #[inline(always)]
     pub fn shelved_master(&mut self) -> Result<Option<u32>> {
         let Some(Reserved(handle)) = self.context.resumed() else { return Ok(None) };
         let is_intact =
@@ -131,11 +131,11 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// The block of a handle that is to be moved or freed; `None` if the handle is empty.
-    #[inline]
+    #[inline(always)]
     pub fn own_block(&mut self, handle: u32) -> Result<Option<Live>> {
         match self.live(handle) {
             Some(live) => self.check_is_block(live.block, bad_handle(handle)).map(|()| Some(live)),
-            None => self.check_is_empty(handle).map(|()| None),
+            None => self.reborrow().check_is_empty(handle).map(|()| None),
         }
     }
 

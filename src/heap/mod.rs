@@ -5,6 +5,7 @@ mod blocks;
 mod check;
 mod confirm;
 mod extent;
+mod gaps;
 mod index;
 mod info;
 mod masters;
@@ -71,8 +72,15 @@ impl<'a, M: Memory + ?Sized, F: Format> Heap<'a, M, F> {
         Self { memory, state, context, root: 0, moving: 0, pinned: 0, format: PhantomData }
     }
 
+    /// A copy for a call that is not inlined. With its address never taken, the original stays in
+    /// registers.
+    #[inline(always)]
+    pub fn reborrow(&mut self) -> Heap<'_, M, F> {
+        Heap { memory: self.memory, state: self.state, context: self.context, ..*self }
+    }
+
     /// Stores the zone's header. Every call ends with this, however it went.
-    #[inline]
+    #[inline(always)]
     pub fn close(&mut self) -> Result<()> {
         self.state.is_fresh = false;
         Ok(self.state.header.write(self.memory, self.state.bounds.start)?)
@@ -139,18 +147,18 @@ impl<'a, M: Memory + ?Sized, F: Format> Heap<'a, M, F> {
     }
 
     /// The block at `at`, which is known to be a block's start.
-    #[inline]
+    #[inline(always)]
     pub fn block(&self, at: u32) -> Result<Block> {
         self.bounds().block(self.memory, at)
     }
 
     /// The block at `at`, unless that is the trailer.
-    #[inline]
+    #[inline(always)]
     pub fn block_before_limit(&self, at: u32) -> Result<Option<Block>> {
         if at < self.limit() { self.block(at).map(Some) } else { Ok(None) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn free_block_at(&self, at: u32) -> Result<Option<Block>> {
         if at < self.limit() && Block::read(self.memory, F::MODE, at)?.is_free() {
             self.block(at).map(Some)
@@ -164,18 +172,18 @@ impl<'a, M: Memory + ?Sized, F: Format> Heap<'a, M, F> {
         self.bounds().handle_of(block)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn state_of(&self, block: Block) -> Result<HandleState> {
         self.bounds().state_of(self.memory, block)
     }
 
     /// Where a handle's block is now, after something may have moved, purged or freed it.
-    #[inline]
+    #[inline(always)]
     pub fn live(&self, handle: u32) -> Option<Live> {
         self.bounds().live(self.memory, handle)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn role(&self, block: Block) -> Result<Role> {
         if !block.is_relocatable() {
             return Ok(if block.is_free() { Role::Free } else { Role::Fixed });

@@ -201,7 +201,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         self.split_off(free.at + bytes, free.size - bytes)?;
         let aside = aside.placed(aside.at, aside.size + bytes);
         self.write_header(aside)?;
-        self.note_gap(aside.end());
+        self.note_gap(aside.at);
         self.add_free_bytes(bytes.wrapping_neg());
         Ok(aside)
     }

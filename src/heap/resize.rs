@@ -15,7 +15,7 @@ pub(crate) enum Subject {
 
 impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// The nonrelocatable block whose contents start at `data`.
-    #[inline]
+    #[inline(always)]
     pub fn pointer_block(&mut self, data: u32) -> Result<Block> {
         let refusal = Error::BadPtr(Ptr::new(data));
         let block = self.bounds().pointer_header(self.memory, data).ok_or(refusal)?;
@@ -64,7 +64,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
             self.add_free_bytes(span - kept);
         }
         if block.is_nonrelocatable() {
-            self.note_gap(resized.end());
+            self.note_gap(resized.at);
         }
         self.write_header(resized).map(|()| resized)
     }

@@ -51,7 +51,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         while let Some(page) = self.state.index.next_page(Tree::Free, unseen, n)
             && page < to
         {
-            let (has_unmerged, mut largest) = (self.state.index.wants_visit(page), 0);
+            let (has_unmerged, mut largest) = (self.state.index.wants_visit(Tree::Free, page), 0);
             for start in self.state.index.starts_in(page) {
                 let mut block = Block::read(self.memory, F::MODE, start)?;
                 if !block.is_free() {

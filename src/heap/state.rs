@@ -3,8 +3,11 @@
 use super::index::{Index, Tree, VISIT};
 use crate::error::Result;
 use crate::layout::zone_header::{self, Fields};
-use crate::layout::{Bounds, Geometry, Mode};
+use crate::layout::{Block, Bounds, Geometry, Mode};
 use crate::memory::Memory;
+
+/// How many blocks of a rebuild each call pays for.
+const CREDIT_PER_CALL: i64 = 64;
 
 #[derive(Debug)]
 pub(crate) struct HeapState {
@@ -17,6 +20,8 @@ pub(crate) struct HeapState {
     wants_index: bool,
     /// Whether the index was kept up by the call that left `header`.
     in_step: bool,
+    /// Negative until the calls since the last rebuild have paid for it.
+    credit: i64,
     /// Whether the index was built during this call, so that nobody can have outdated it.
     pub(super) is_fresh: bool,
     pub(super) index: Index,
@@ -33,6 +38,7 @@ impl HeapState {
             geometries,
             wants_index: indexed,
             in_step: false,
+            credit: 0,
             is_fresh: false,
             index: Index::default(),
             last_free_master: 0,
@@ -77,10 +83,24 @@ impl HeapState {
     #[inline]
     pub fn sync<M: Memory + ?Sized>(&mut self, memory: &M) -> Result<Mode> {
         match Fields::read(memory, self.bounds.start) {
-            Ok(found) if self.in_step && found.may_follow(self.header) => self.header = found,
+            Ok(found)
+                if self.in_step
+                    && found.is_same_heap(self.header)
+                    && self.accepts_rover(found.alloc_ptr) =>
+            {
+                self.header = found;
+                self.credit += CREDIT_PER_CALL;
+            }
             _ => self.catch_up(memory)?,
         }
         Ok(self.bounds.mode)
+    }
+
+    /// A rover that someone else has zeroed may mean a compaction, or a program that only wanted
+    /// the next block low. It gets a rebuild as often as that costs little for each call.
+    #[inline]
+    fn accepts_rover(&self, found: u32) -> bool {
+        found == self.header.alloc_ptr || (found == 0 && self.credit < 0)
     }
 
     /// Someone else has changed the heap.
@@ -113,22 +133,24 @@ impl HeapState {
     fn fill_index<M: Memory + ?Sized>(&mut self, memory: &M) -> Result<()> {
         let (bounds, index) = (self.bounds, &mut self.index);
         index.reset(bounds);
-        let (mut free_below, mut gap_start) = (None, bounds.first());
+        self.credit = 0;
+        let (mut free_below, mut wall) = (None, Block::free(bounds.start, zone_header::SIZE));
         for block in bounds.walk(memory) {
             let block = block?;
             index.add_start(block.at);
+            self.credit -= 1;
             if block.is_free() {
                 index.raise(Tree::Free, block.at, block.size);
                 if let Some(unmerged) = free_below {
                     index.raise(Tree::Free, unmerged, VISIT);
                 }
             } else if block.is_nonrelocatable() {
-                index.raise(Tree::Gaps, gap_start, block.at - gap_start);
-                gap_start = block.end();
+                index.raise(Tree::Gaps, wall.at, block.at - wall.end());
+                wall = block;
             }
             free_below = block.is_free().then_some(block.at);
         }
-        index.raise(Tree::Gaps, gap_start, bounds.limit - gap_start);
+        index.raise(Tree::Gaps, wall.at, bounds.limit - wall.end());
         Ok(())
     }
 }

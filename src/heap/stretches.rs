@@ -1,6 +1,5 @@
 //! Finding stretches with no fixed block in them.
 
-use super::index::Tree;
 use super::{Heap, Role};
 use crate::error::Result;
 use crate::layout::{Block, Format};
@@ -31,12 +30,13 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         n: u32,
         locks: u32,
     ) -> Result<Result<Stretch, u32>> {
-        let mut gap = if from == self.first() { self.skip_short_gaps(from, n)? } else { from };
+        let mut gap =
+            if from == self.first() { self.skip_short_gaps(self.header_wall(), n)? } else { from };
         let (mut start, mut at, mut is_free, mut locks) = (gap, gap, true, locks);
         while let Some(block) = self.block_before_limit(at)? {
             at = block.end();
             if block.is_nonrelocatable() {
-                gap = self.skip_short_gaps(at, n)?;
+                gap = self.skip_short_gaps(block, n)?;
                 (start, at, is_free) = (gap, gap, true);
             } else if self.role(block)? != Role::Fixed {
                 is_free &= block.is_free();
@@ -50,48 +50,6 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
             }
         }
         Ok(Err(at))
-    }
-
-    /// From the start of a gap between nonrelocatable blocks, passes over gaps shorter than `n`.
-    /// Locks are not indexed, because the guest sets them without a trap.
-    fn skip_short_gaps(&mut self, from: u32, n: u32) -> Result<u32> {
-        let mut unseen = from;
-        while self.state.index.is_on() {
-            let page = self.state.index.next_page(Tree::Gaps, unseen, n);
-            let Some(page) = page.filter(|&page| page < self.limit()) else {
-                return Ok(self.limit());
-            };
-            unseen = self.state.index.page_end(page);
-            let mut start = if page > from { self.gap_start(page)?.max(from) } else { from };
-            let (mut at, mut longest) = (start, 0);
-            while start < unseen {
-                let Some(block) = self.block_before_limit(at)? else { break };
-                at = block.end();
-                if block.is_nonrelocatable() {
-                    start = at;
-                } else if at - start >= n {
-                    return Ok(start);
-                }
-                longest = longest.max(at - start);
-            }
-            if page >= from || from == self.first() {
-                self.state.index.settle(Tree::Gaps, page, longest);
-            }
-        }
-        Ok(from)
-    }
-
-    /// The start of the gap that holds `address`, or else of the next one.
-    #[inline]
-    fn gap_start(&mut self, address: u32) -> Result<u32> {
-        let mut block = self.block_holding(address)?;
-        while !block.is_nonrelocatable() {
-            match self.block_below(block.at)? {
-                Some(below) => block = below,
-                None => return Ok(block.at),
-            }
-        }
-        Ok(block.end())
     }
 
     /// The last block of the region that holds `block`, if it is within `most` blocks of it.

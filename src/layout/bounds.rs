@@ -145,7 +145,7 @@ impl Bounds {
     }
 
     /// Reads the block at `at`. Its size is checked, so a walk advances and stays in the zone.
-    #[inline]
+    #[inline(always)]
     pub fn block<M: Memory + ?Sized>(self, memory: &M, at: u32) -> Result<Block> {
         let block = Block::read(memory, self.mode, at)?;
         if block.is_in_rom() {
@@ -186,7 +186,7 @@ impl Bounds {
 
     /// The header of the nonrelocatable block whose contents start at `data`, if it looks like one
     /// of this zone's. A copy of a header looks the same.
-    #[inline]
+    #[inline(always)]
     pub fn pointer_header<M: Memory + ?Sized>(self, memory: &M, data: u32) -> Option<Block> {
         let at = data.wrapping_sub(self.mode.header_size());
         let block = Block::read(memory, self.mode, self.holds_long(at).then_some(at)?).ok()?;

@@ -46,7 +46,7 @@ impl Bounds {
     }
 
     /// A relocatable block's flags, after checking that its master pointer points back.
-    #[inline]
+    #[inline(always)]
     pub fn state_of<M: Memory + ?Sized>(self, memory: &M, block: Block) -> Result<HandleState> {
         let handle = self.handle_of(block);
         if !self.holds_long(handle) {

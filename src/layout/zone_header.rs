@@ -56,13 +56,10 @@ impl Fields {
         memory.write_bytes(zone + H_FST_FREE, pair.as_flattened())
     }
 
-    /// Whether the blocks may still be those that `earlier` was the header of. Programs zero the
-    /// rover, and take master pointers, without touching a block.
+    /// Whether the fields that show an edit of the blocks agree. `hFstFree` says nothing of them.
     #[inline]
-    pub fn may_follow(self, earlier: Self) -> bool {
-        self.bk_lim == earlier.bk_lim
-            && self.zcb_free == earlier.zcb_free
-            && (self.alloc_ptr == earlier.alloc_ptr || self.alloc_ptr == 0)
+    pub fn is_same_heap(self, other: Self) -> bool {
+        self.bk_lim == other.bk_lim && self.zcb_free == other.zcb_free
     }
 }
 

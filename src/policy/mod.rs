@@ -18,6 +18,11 @@ use crate::options::{Options, Policy, Rounding};
 pub(crate) trait Placement<'a, M: Memory + ?Sized + 'a, F: Format> {
     fn heap(&mut self) -> &mut Heap<'a, M, F>;
 
+    /// The same policy on [`Heap::reborrow`].
+    fn reborrowed<'b>(&'b mut self) -> impl Placement<'b, M, F>
+    where
+        M: 'b;
+
     /// Makes a relocatable block like `like` that holds `size` bytes, by any means.
     fn allocate(&mut self, like: Block, size: u32) -> Step<Block>;
 

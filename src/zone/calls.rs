@@ -18,7 +18,7 @@ impl<'a, M: Memory + ?Sized + 'a, F: Format, P: Placement<'a, M, F>> Calls<'a, M
 
 /// Every policy has these, and none changes them.
 pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M, F> {
-    #[inline]
+    #[inline(always)]
     fn new_handle(&mut self, size: u32, clear: bool) -> Step<u32> {
         let size = check_size(size)?;
         let handle = match self.heap().shelved_master()? {
@@ -26,18 +26,19 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
             None => self.new_master()?,
         };
         let like = self.heap().like_relocatable(handle);
-        let block =
-            self.allocate(like, size).map_err(|stop| self.heap().shelve_master(handle, stop))?;
+        let block = self
+            .allocate(like, size)
+            .map_err(|stop| self.heap().reborrow().shelve_master(handle, stop))?;
         self.heap().attach(block, HandleState::empty())?;
         zero_if(self.heap(), clear, block)?;
         Ok(handle)
     }
 
     /// A master pointer for a new handle. Its value is not yet set.
-    #[inline]
+    #[inline(always)]
     fn new_master(&mut self) -> Step<u32> {
         if self.heap().context.is_resuming() || self.heap().first_free_master() == 0 {
-            self.more_masters(None)?;
+            self.reborrowed().more_masters(None)?;
         }
         Ok(self.heap().pop_master()?)
     }
@@ -58,7 +59,7 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
         Ok(handle)
     }
 
-    #[inline]
+    #[inline(always)]
     fn dispose_handle(&mut self, handle: u32) -> Step<()> {
         let live = self.heap().own_block(handle)?;
         check_writable(self.heap(), handle)?;
@@ -160,14 +161,14 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
         Ok(self.move_high(live.block)?)
     }
 
-    #[inline]
+    #[inline(always)]
     fn new_ptr(&mut self, size: u32, clear: bool) -> Step<u32> {
         let block = self.allocate_fixed(check_size(size)?)?;
         zero_if(self.heap(), clear, block)?;
         Ok(block.data(F::MODE))
     }
 
-    #[inline]
+    #[inline(always)]
     fn dispose_ptr(&mut self, data: u32) -> Step<()> {
         let heap = self.heap();
         let block = heap.pointer_block(data)?;

@@ -7,9 +7,9 @@ use alloc::vec::Vec;
 
 use super::{VISIT, lengthen};
 
-/// Children of a node: one cache line, compared with a few vector instructions.
-const FAN_OUT: usize = 32;
-const LEVELS: usize = 4;
+/// Children of a node, which are compared with a few vector instructions.
+const FAN_OUT: usize = 16;
+const LEVELS: usize = 6;
 
 type Node = [i16; FAN_OUT];
 
@@ -17,24 +17,23 @@ type Node = [i16; FAN_OUT];
 pub(super) struct MaxTree {
     /// Leaves first. Each value bounds the node of that number in the level before.
     levels: [Vec<Node>; LEVELS],
+    /// The lowest level that has one node, or else the highest.
+    top: usize,
 }
 
 /// Exact below 64 KB. Larger sizes share a value, and a zone has few of them.
-#[inline]
+#[inline(always)]
 fn value(size: u32) -> i16 {
     (size / 2).min(i16::MAX as u32 - 1) as i16 + i16::from(size == VISIT)
 }
 
-/// The first child from `from` on that is `wanted` or more; `FAN_OUT` or more if there is none.
-/// Written without a comparison, so that it compiles to vector instructions.
-#[inline]
-fn first_at_least(node: &Node, from: usize, wanted: i16) -> usize {
-    let keys: Node = core::array::from_fn(|index| {
-        let is_out =
-            (node[index].wrapping_sub(wanted) | (index as i16).wrapping_sub(from as i16)) >> 15;
-        is_out & FAN_OUT as i16 | index as i16
+/// A bit for each child that is `wanted` or more. This form compiles to a few vector instructions.
+#[inline(always)]
+fn at_least(node: &Node, wanted: i16) -> u32 {
+    let bits: [u16; FAN_OUT] = core::array::from_fn(|child| {
+        (!(node[child].wrapping_sub(wanted) >> 15)).cast_unsigned() & 1 << child
     });
-    keys.into_iter().fold(i16::MAX, i16::min) as usize
+    bits.into_iter().fold(0, |all, bit| all | bit).into()
 }
 
 impl MaxTree {
@@ -43,6 +42,7 @@ impl MaxTree {
     }
 
     pub fn cover(&mut self, pages: usize) -> bool {
+        self.top = ((pages.max(2) - 1).ilog2() / FAN_OUT.ilog2()).min(LEVELS as u32 - 1) as usize;
         let mut len = pages;
         self.levels.iter_mut().all(|level| {
             len = len.div_ceil(FAN_OUT);
@@ -50,11 +50,14 @@ impl MaxTree {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn raise(&mut self, page: usize, size: u32) {
         let value = value(size);
         let [leaves, parents, ..] = &mut self.levels;
-        let Some(leaf) = leaves.as_flattened_mut().get_mut(page) else { return };
+        let Some(leaf) = leaves.get_mut(page / FAN_OUT).map(|node| &mut node[page % FAN_OUT])
+        else {
+            return;
+        };
         *leaf = value.max(*leaf);
         if parents.as_flattened().get(page / FAN_OUT).is_some_and(|&parent| parent < value) {
             self.raise_ancestors(page, value);
@@ -67,7 +70,10 @@ impl MaxTree {
         for level in &mut self.levels[1..] {
             index /= FAN_OUT;
             let bound = &mut level.as_flattened_mut()[index];
-            *bound = value.max(*bound);
+            if *bound >= value {
+                break;
+            }
+            *bound = value;
         }
     }
 
@@ -85,25 +91,28 @@ impl MaxTree {
     }
 
     /// The first page from `from` on whose bound is `size` or more.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, from: usize, size: u32) -> Option<usize> {
         let wanted = value(size).max(1);
-        let (mut level, mut index) = (0, from);
+        let (mut level, mut index) = (if from == 0 { self.top } else { 0 }, from);
         loop {
             let number = index / FAN_OUT;
             let node = self.levels[level].get(number)?;
-            let child = first_at_least(node, index % FAN_OUT, wanted);
-            if child < FAN_OUT {
-                index = number * FAN_OUT + child;
+            let children = at_least(node, wanted);
+            if let ahead @ 1.. = children >> (index % FAN_OUT) {
+                index += ahead.trailing_zeros() as usize;
                 if level == 0 {
                     return Some(index);
                 }
                 (level, index) = (level - 1, index * FAN_OUT);
-            } else if level == LEVELS - 1 {
+            } else if level >= self.top {
                 index = (number + 1) * FAN_OUT;
             } else {
-                let largest = node.iter().copied().fold(0, i16::max);
-                self.levels[level + 1][number / FAN_OUT][number % FAN_OUT] = largest;
+                // A search that came down to this node was misled by its parent.
+                if children == 0 && index % FAN_OUT == 0 {
+                    let largest = node.iter().copied().fold(0, i16::max);
+                    self.levels[level + 1].as_flattened_mut()[number] = largest;
+                }
                 (level, index) = (level + 1, number + 1);
             }
         }

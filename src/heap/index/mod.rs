@@ -27,8 +27,9 @@ pub(super) struct Index {
     /// For each page, at least the size of every free block that starts in it; `VISIT` if one of
     /// them has a free block after it.
     free: MaxTree,
-    /// A gap is a run of blocks between nonrelocatable ones. For each `n` up to a gap's length,
-    /// some page under its first `n` bytes has `n` or more here.
+    /// A gap is a run of blocks between nonrelocatable ones. For each page, at least the length of
+    /// the gap after every nonrelocatable block that starts in it, and for the first page that of
+    /// the gap that no such block precedes. A gap may be longer from a page that has `VISIT` on.
     gaps: MaxTree,
     is_on: bool,
 }
@@ -116,10 +117,11 @@ impl Index {
         PageStarts { page, cells, late }
     }
 
-    /// Whether a page may have a free block with another after it.
+    /// Whether the page that holds `at` is marked `VISIT`.
     #[inline]
-    pub fn wants_visit(&self, page: u32) -> bool {
-        self.free.wants_visit(self.page(page))
+    pub fn wants_visit(&mut self, tree: Tree, at: u32) -> bool {
+        let page = self.page(at);
+        self.tree(tree).wants_visit(page)
     }
 
     /// The highest block start at or below `address`.
@@ -128,7 +130,7 @@ impl Index {
         Some(self.starts.at_or_below(address.wrapping_sub(self.base))?.wrapping_add(self.base))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn raise(&mut self, tree: Tree, at: u32, size: u32) {
         let page = self.page(at);
         self.tree(tree).raise(page, size);
@@ -142,7 +144,7 @@ impl Index {
     }
 
     /// The start of the first page that may offer `size`, from the one that holds `from`.
-    #[inline]
+    #[inline(always)]
     pub fn next_page(&mut self, tree: Tree, from: u32, size: u32) -> Option<u32> {
         let page = self.page(from);
         let found = self.tree(tree).next(page, size)?;
@@ -160,7 +162,7 @@ impl Index {
         (at.wrapping_sub(self.base) / PAGE) as usize
     }
 
-    #[inline]
+    #[inline(always)]
     fn tree(&mut self, tree: Tree) -> &mut MaxTree {
         match tree {
             Tree::Free => &mut self.free,

@@ -47,7 +47,7 @@ impl Starts {
             && lengthen(&mut self.groups, self.words.len().div_ceil(64), 0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, offset: u32) {
         self.set(offset as usize / 4);
         if offset & 2 != 0 {
@@ -55,7 +55,7 @@ impl Starts {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, offset: u32) {
         self.unset(offset as usize / 4);
         if offset & 2 != 0 {
@@ -79,7 +79,7 @@ impl Starts {
         self.cells.get(cell / 64).is_some_and(|word| word & bit(cell) != 0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn contains(&self, offset: u32) -> bool {
         if self.has_pairs {
             return self.at_or_below(offset) == Some(offset);
@@ -102,7 +102,7 @@ impl Starts {
         (cells & !(cells << 1 | u128::from(before)), cells >> 1 | u128::from(after) << 127)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at_or_below(&self, offset: u32) -> Option<u32> {
         let cell = self.cell_at_or_below(offset as usize / 4)?;
         if self.has_pairs { self.among_pairs(cell, offset) } else { Some(cell as u32 * 4) }
@@ -121,7 +121,7 @@ impl Starts {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn set(&mut self, cell: usize) {
         let word = cell / 64;
         if let (Some(cells), Some(words)) =
@@ -135,7 +135,7 @@ impl Starts {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn unset(&mut self, cell: usize) {
         let word = cell / 64;
         if let (Some(cells), Some(words)) =
@@ -151,7 +151,7 @@ impl Starts {
 
     /// Takes the same steps whether or not the answer is in `cell`'s own word: that is a coin
     /// toss, and a mispredicted branch costs more than the extra load.
-    #[inline]
+    #[inline(always)]
     fn cell_at_or_below(&self, cell: usize) -> Option<usize> {
         let word = cell / 64;
         let own = up_to(*self.cells.get(word)?, cell);

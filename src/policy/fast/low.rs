@@ -14,7 +14,7 @@ const LOCKS: u32 = 8;
 struct MakingFixed(u32);
 
 impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn allocate_low(&mut self, size: u32) -> Step<Block> {
         let like = self.heap.like_nonrelocatable();
         if !self.heap.context.is_resuming()
@@ -22,14 +22,15 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
         {
             return Ok(self.take(free, like, size)?);
         }
-        let (free, size) = self.make_room_low(size)?;
+        let (free, size) = self.reborrow().make_room_low(size)?;
+        self.hints.bins.remove(free);
         Ok(self.take(free, like, size)?)
     }
 
-    #[inline]
+    #[inline(always)]
     fn fit_above_pointer(&mut self, n: u32) -> Result<Option<Block>> {
         let Some(free) = self.fit(n)? else { return Ok(None) };
-        if self.heap.block_below(free.at)?.is_none_or(Block::is_nonrelocatable) {
+        if self.heap.is_above_pointer(free.at)? {
             return Ok(Some(free));
         }
         self.hints.bins.insert(free);
@@ -147,7 +148,8 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
     /// Sets aside the part of a free block that is below `end`.
     fn claim(&mut self, free: Block, end: u32) -> Result<Block> {
         let low = self.heap.split(free, end - free.at)?;
-        self.note_taken(free, low.size);
+        self.hints.bins.remove(free);
+        self.bin_remainder(free, low.size);
         self.heap.set_aside(low)
     }
 }

@@ -52,8 +52,14 @@ impl<'a, M: Memory + ?Sized, F: Format> Fast<'a, M, F> {
         Self { heap, hints }
     }
 
+    /// See [`Heap::reborrow`].
+    #[inline(always)]
+    fn reborrow(&mut self) -> Fast<'_, M, F> {
+        Fast::new(self.heap.reborrow(), self.hints)
+    }
+
     /// Frees a block, if it is in use, and merges it both ways.
-    #[inline]
+    #[inline(always)]
     fn merge(&mut self, block: Block) -> Result<Block> {
         let bins = &mut self.hints.bins;
         let free = self.heap.coalesce(block, |absorbed| bins.remove(absorbed))?;
@@ -61,24 +67,25 @@ impl<'a, M: Memory + ?Sized, F: Format> Fast<'a, M, F> {
         Ok(free)
     }
 
-    /// Keeps the bins right for the taking of `n` bytes from `free`.
-    #[inline]
-    fn note_taken(&mut self, free: Block, n: u32) {
-        self.hints.bins.remove(free);
+    /// Bins what taking `n` bytes from `free` leaves.
+    #[inline(always)]
+    fn bin_remainder(&mut self, free: Block, n: u32) {
         if let Some(rest) = Heap::<M, F>::remainder(free, n) {
             self.hints.bins.insert(rest);
         }
     }
 
-    #[inline]
+    /// Makes a block in a free one that is in no bin.
+    #[inline(always)]
     fn take(&mut self, free: Block, like: Block, size: u32) -> Result<Block> {
-        self.note_taken(free, self.heap.physical(size));
+        self.bin_remainder(free, self.heap.physical(size));
         self.heap.take_new(free, like, size)
     }
 
     /// Moves a handle's contents to a block of `len` bytes in `free`.
     fn relocate(&mut self, live: Live, free: Block, len: u32) -> Result<()> {
-        self.note_taken(free, self.heap.physical(len));
+        self.hints.bins.remove(free);
+        self.bin_remainder(free, self.heap.physical(len));
         self.heap.transplant(live, free, len)?;
         self.merge(live.block).map(drop)
     }
@@ -103,19 +110,28 @@ impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Fast<'a, M, F> {
         &mut self.heap
     }
 
-    #[inline]
+    #[inline(always)]
+    fn reborrowed<'b>(&'b mut self) -> impl Placement<'b, M, F>
+    where
+        M: 'b,
+    {
+        self.reborrow()
+    }
+
+    #[inline(always)]
     fn allocate(&mut self, like: Block, size: u32) -> Step<Block> {
         self.park_rover();
         let free = self.find_room(self.heap.physical(size), 0)?.ok_or(Error::MemFull(size))?;
         Ok(self.take(free, like, size)?)
     }
 
+    #[inline(always)]
     fn allocate_fixed(&mut self, size: u32) -> Step<Block> {
         self.park_rover();
         self.allocate_low(size)
     }
 
-    #[inline]
+    #[inline(always)]
     fn release(&mut self, block: Block) -> Result<()> {
         self.park_rover();
         self.merge(block).map(drop)

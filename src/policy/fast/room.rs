@@ -10,8 +10,8 @@ use crate::memory::Memory;
 const PATIENCE: u32 = 256;
 
 impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
-    /// A free block of `n` that is there already.
-    #[inline]
+    /// A free block of `n` that is there already. It is taken out of its bin.
+    #[inline(always)]
     pub(super) fn fit(&mut self, n: u32) -> Result<Option<Block>> {
         while let Some(at) = self.hints.bins.pop(n) {
             match self.heap.block_starting_at(at)? {
@@ -19,29 +19,37 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
                 _ => {}
             }
         }
+        self.reborrow().lowest_fit(n)
+    }
+
+    #[inline(never)]
+    fn lowest_fit(&mut self, n: u32) -> Result<Option<Block>> {
         if n > self.heap.free_bytes() {
             return Ok(None);
         }
-        self.heap.first_fit(self.heap.first(), self.heap.limit(), n)
+        let found = self.heap.first_fit(self.heap.first(), self.heap.limit(), n)?;
+        Ok(found.inspect(|&free| self.hints.bins.remove(free)))
     }
 
     /// A free block of `n`, by any means. `moving` is the handle whose contents will go there.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find_room(&mut self, n: u32, moving: u32) -> Step<Option<Block>> {
         if !self.heap.context.is_resuming()
             && let Some(free) = self.fit(n)?
         {
             return Ok(Some(free));
         }
-        self.make_room_or_ask(n, moving)
+        self.reborrow().make_room_or_ask(n, moving)
     }
 
     #[inline(never)]
     fn make_room_or_ask(&mut self, n: u32, moving: u32) -> Step<Option<Block>> {
         let answer = self.heap.grow_zone_answer();
         let found = self.make_room(n)?;
-        if found.is_none() && answer != Some(false) {
-            self.heap.call_grow_zone(n, moving)?;
+        match found {
+            Some(free) => self.hints.bins.remove(free),
+            None if answer != Some(false) => self.heap.call_grow_zone(n, moving)?,
+            None => {}
         }
         Ok(found)
     }

@@ -24,7 +24,7 @@ struct MakingFixed {
 
 impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
     /// A free block of `n`, by any means. `moving` is the handle whose contents will go there.
-    #[inline]
+    #[inline(always)]
     pub(super) fn allocate_room(&mut self, n: u32, moving: u32) -> Step<Option<Block>> {
         let stopped = self.heap.context.resumed::<Allocating>();
         if stopped == Some(Allocating::InRoom) || !self.heap.context.is_resuming() {
@@ -33,7 +33,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
                 return Ok(Some(free));
             }
         }
-        self.ask_for_room(n, moving)
+        self.reborrow().ask_for_room(n, moving)
     }
 
     #[cold]

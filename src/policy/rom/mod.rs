@@ -39,10 +39,16 @@ pub(crate) struct Rom<'a, M: ?Sized, F> {
     uncopied: &'a mut Uncopied,
 }
 
-impl<'a, M: ?Sized, F> Rom<'a, M, F> {
+impl<'a, M: Memory + ?Sized, F: Format> Rom<'a, M, F> {
     #[inline]
     pub fn new(heap: Heap<'a, M, F>, hints: &'a mut Hints) -> Self {
         Self { heap, family: hints.family, uncopied: &mut hints.uncopied }
+    }
+
+    /// See [`Heap::reborrow`].
+    #[inline(always)]
+    fn reborrow(&mut self) -> Rom<'_, M, F> {
+        Rom { heap: self.heap.reborrow(), family: self.family, uncopied: self.uncopied }
     }
 }
 
@@ -52,7 +58,15 @@ impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
         &mut self.heap
     }
 
-    #[inline]
+    #[inline(always)]
+    fn reborrowed<'b>(&'b mut self) -> impl Placement<'b, M, F>
+    where
+        M: 'b,
+    {
+        self.reborrow()
+    }
+
+    #[inline(always)]
     fn allocate(&mut self, like: Block, size: u32) -> Step<Block> {
         let free = self.allocate_room(self.heap.physical(size), 0)?.ok_or(Error::MemFull(size))?;
         Ok(self.heap.take_new(free, like, size)?)
@@ -62,7 +76,7 @@ impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
         self.allocate_low(size)
     }
 
-    #[inline]
+    #[inline(always)]
     fn release(&mut self, block: Block) -> Result<()> {
         if !self.family.release_merges {
             return self.heap.vacate(block, 0).map(drop);

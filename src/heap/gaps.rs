@@ -1,0 +1,126 @@
+//! Hints about the gaps between walls: nonrelocatable blocks, and the zone's header. Locks are not
+//! indexed, because the guest sets them without a trap.
+
+use super::Heap;
+use super::index::{Tree, VISIT};
+use crate::error::Result;
+use crate::layout::{Block, Format, zone_header};
+use crate::memory::Memory;
+
+impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+    pub(super) fn header_wall(&self) -> Block {
+        self.like_nonrelocatable().placed(self.bounds().start, zone_header::SIZE)
+    }
+
+    /// Tells the index that a gap has opened or grown at `at`, by an amount that it must find out.
+    #[inline]
+    pub(super) fn note_gap(&mut self, at: u32) {
+        self.state.index.raise(Tree::Gaps, at, VISIT);
+    }
+
+    /// Tells the index of the gap after `wall`, which reaches `end` at least.
+    #[inline]
+    pub(super) fn note_gap_above(&mut self, wall: Block, end: u32) {
+        let is_closed = end == self.limit()
+            || Block::read(self.memory, F::MODE, end).is_ok_and(Block::is_nonrelocatable);
+        self.state.index.raise(
+            Tree::Gaps,
+            wall.at,
+            if is_closed { end - wall.end() } else { VISIT },
+        );
+    }
+
+    /// Tells the index of the gap around a wall that has become `free`. Among other pointers its
+    /// length is known at once, which spares the next search a visit.
+    #[inline]
+    pub(super) fn note_gap_around(&mut self, free: Block) {
+        let below = match self.hinted_below(free.at) {
+            Some(below) if below.is_free() => self.hinted_below(below.at),
+            below => below,
+        };
+        match below.filter(|below| below.is_nonrelocatable()) {
+            Some(wall) => self.note_gap_above(wall, free.end()),
+            None => self.note_gap(free.at),
+        }
+    }
+
+    /// The start of the first gap from `wall` on that is `n` or more long, or else the trailer.
+    /// Without an index, or if it is caught out, that of the very next gap.
+    pub(super) fn skip_short_gaps(&mut self, wall: Block, n: u32) -> Result<u32> {
+        if !self.state.index.is_on() {
+            return Ok(wall.end());
+        }
+        let (from, mut unseen) = (wall.at, wall.at);
+        while let Some(page) =
+            self.state.index.next_page(Tree::Gaps, unseen, n).filter(|&page| page < self.limit())
+        {
+            unseen = self.state.index.page_end(page);
+            let is_marked = self.state.index.wants_visit(Tree::Gaps, page);
+            // The wall of the gap that the page starts in, if that gap needs a look.
+            let mut below = (page == self.bounds().start).then(|| self.header_wall());
+            if is_marked && page > from {
+                below = Some(self.wall_below(page)?)
+                    .filter(|below| below.at >= from && below.at < page);
+            }
+            let (mut longest, mut starts) = (0, self.state.index.starts_in(page));
+            while let Some(other) = below.take().or_else(|| self.next_wall(&mut starts)) {
+                let len = if other.at < from { 0 } else { self.gap_after(other, n) };
+                if other.at < from {
+                    longest = VISIT;
+                } else if len >= n {
+                    return Ok(self.confirm_gap(wall, other));
+                } else if other.at < page {
+                    self.state.index.raise(Tree::Gaps, other.at, len);
+                } else {
+                    longest = longest.max(len);
+                }
+            }
+            if page >= from || !is_marked {
+                self.state.index.settle(Tree::Gaps, page, longest);
+            }
+        }
+        Ok(self.limit())
+    }
+
+    #[inline]
+    fn next_wall(&self, starts: &mut impl Iterator<Item = u32>) -> Option<Block> {
+        starts.find_map(|at| {
+            Block::read(self.memory, F::MODE, at).ok().filter(|block| block.is_nonrelocatable())
+        })
+    }
+
+    /// The length of the gap after what looks like a wall, measured as far as `n`. If that meets
+    /// nonsense it counts as `n`, so that it is looked into.
+    #[inline]
+    fn gap_after(&self, wall: Block, n: u32) -> u32 {
+        let mut len = 0;
+        while len < n {
+            match self.block_before_limit(wall.end().saturating_add(len)) {
+                Ok(Some(block)) if !block.is_nonrelocatable() => len += block.size,
+                Ok(_) => break,
+                Err(_) => return n,
+            }
+        }
+        len
+    }
+
+    /// The end of `found`, if that is a real wall; if not, of `known`, which is.
+    #[inline]
+    fn confirm_gap(&mut self, known: Block, found: Block) -> u32 {
+        if found.at == known.at || (self.bounds().fits(found) && self.is_real(found)) {
+            return found.end();
+        }
+        self.refresh_index();
+        known.end()
+    }
+
+    /// The last wall that starts at or below `address`.
+    #[inline(never)]
+    fn wall_below(&mut self, address: u32) -> Result<Block> {
+        let mut block = Some(self.block_holding(address)?);
+        while let Some(other) = block.filter(|block| !block.is_nonrelocatable()) {
+            block = self.block_below(other.at)?;
+        }
+        Ok(block.unwrap_or(self.header_wall()))
+    }
+}
