@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! cargo run --release --all-features --example emulator -- \
-//!     [PROGRAM.bin] [--mode 24|32] [--callbacks nested|resume] [--dump FILE]
+//!     [PROGRAM.bin] [--mode 24|32] [--rom FAMILY] [--callbacks nested|resume] [--dump FILE]
 //! ```
 
 use std::error::Error;
@@ -12,10 +12,9 @@ use std::process::ExitCode;
 use m68k::core::memory::{BusFault, BusFaultKind};
 use m68k::{AddressBus, CpuCore, CpuType, StepResult};
 use maczone::trap::{Cpu, Dispatcher, Served, words};
-use maczone::{BusError, Event, MacBuilder, Memory, Mode, Observed, Options, Ptr};
+use maczone::{BusError, Event, MacBuilder, Memory, Mode, Observed, Options, Ptr, RomFamily};
 
-const USAGE: &str =
-    "usage: emulator [PROGRAM.bin] [--mode 24|32] [--callbacks nested|resume] [--dump FILE]";
+const USAGE: &str = "usage: emulator [PROGRAM.bin] [--mode 24|32] [--rom FAMILY] [--callbacks nested|resume] [--dump FILE]";
 const DEMO: &[u8] = include_bytes!("guest/demo.bin");
 
 const RAM: u32 = 4 << 20;
@@ -39,7 +38,7 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 #[derive(Default)]
 struct Settings {
     program: Option<String>,
-    mode: Mode,
+    options: Options,
     nested: bool,
     dump: Option<String>,
 }
@@ -49,8 +48,14 @@ fn settings() -> Result<Settings> {
     while let Some(argument) = arguments.next() {
         let value = if argument.starts_with("--") { arguments.next() } else { None };
         match (argument.as_str(), value.as_deref()) {
-            ("--mode", Some("24")) => settings.mode = Mode::Bits24,
-            ("--mode", Some("32")) => settings.mode = Mode::Bits32,
+            ("--mode", Some("24")) => settings.options = settings.options.mode(Mode::Bits24),
+            ("--mode", Some("32")) => settings.options = settings.options.mode(Mode::Bits32),
+            ("--rom", Some(name)) => {
+                let names = RomFamily::ALL.iter().map(|rom| rom.name()).collect::<Vec<_>>();
+                let unknown = || format!("no ROM `{name}`; choose from {}", names.join(", "));
+                settings.options =
+                    settings.options.rom(RomFamily::from_name(name).ok_or_else(unknown)?)
+            }
             ("--callbacks", Some(style @ ("nested" | "resume"))) => {
                 settings.nested = style == "nested"
             }
@@ -141,8 +146,7 @@ impl Machine {
     /// Lays out the Mac, loads the program into a locked handle and stands ready to JSR to it.
     fn new(settings: &Settings, program: &[u8]) -> Result<Self> {
         let mut ram = vec![0; RAM as usize];
-        let mut manager =
-            MacBuilder::new(RAM).build(&mut ram, Options::new().mode(settings.mode))?;
+        let mut manager = MacBuilder::new(RAM).build(&mut ram, settings.options)?;
         traps().try_for_each(|(_, entry, routine)| ram.write_u32(entry, routine))?;
 
         let code = manager.new_handle(&mut ram, program.len() as u32);
@@ -155,7 +159,7 @@ impl Machine {
         let stack = manager.stack_pointer().address();
         ram.write_u32(stack - 4, EXIT)?;
         let mut cpu = CpuCore::new();
-        cpu.set_cpu_type(if settings.mode == Mode::Bits24 {
+        cpu.set_cpu_type(if manager.mode() == Mode::Bits24 {
             CpuType::M68000
         } else {
             CpuType::M68020

@@ -40,8 +40,10 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// Tells the index if the block that is now free at `at` has a free one below it.
     #[inline(always)]
     pub(super) fn note_free_below(&mut self, at: u32) {
-        if let Some(below) = self.hinted_below(at).filter(|below| below.is_free()) {
-            self.state.index.raise(Tree::Free, below.at, VISIT);
+        match self.hinted_below(at) {
+            Some(below) if below.is_free() => self.state.index.raise(Tree::Free, below.at, VISIT),
+            None if at != self.first() && self.state.index.is_on() => self.state.distrust(),
+            _ => {}
         }
     }
 

@@ -77,6 +77,8 @@ impl MemoryManager {
                 false,
                 |zone, memory, context| zone.extend(memory, context, Some(trailer)),
             )?;
+        } else if system.is_some_and(|system| system.start != old) {
+            self.drop_zones(memory, old..old.saturating_add(1));
         }
         self.write_zone(memory, zone, true)?;
         for (global, value) in [

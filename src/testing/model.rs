@@ -71,6 +71,9 @@ pub struct Model {
     /// The handles that this operation has warned of.
     pub(super) warned: Vec<u32>,
     fill: u8,
+    /// The host address of the first manager used, and whether another has been since.
+    first_manager: Option<usize>,
+    is_shared: bool,
 }
 
 impl Model {
@@ -95,6 +98,8 @@ impl Model {
             emptied: Vec::new(),
             warned: Vec::new(),
             fill: 0,
+            first_manager: None,
+            is_shared: false,
         })
     }
 
@@ -107,7 +112,11 @@ impl Model {
         operation: Operation,
     ) -> Result<(), Violation> {
         self.nested_calls_left = 12;
+        // A manager that has not seen another's changes may miss a neighbour, which is harmless.
+        let identity = core::ptr::from_mut(server.manager()).addr();
+        self.is_shared |= *self.first_manager.get_or_insert(identity) != identity;
         self.expects_merging = server.manager().options().policy == Policy::Fast
+            && !self.is_shared
             && !has_unmerged(&self.blocks(memory)?);
         self.emptied.clear();
         self.warned.clear();

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use maczone::{BusError, Memory};
+use maczone::{BusError, Memory, Ram};
 
 /// Where [`Bus`] has its ROM.
 pub const ROM: u32 = 0x40_0000;
@@ -55,5 +55,50 @@ impl Memory for Bus {
             _ => self.writes.push(address..address + 1),
         }
         Ok(())
+    }
+}
+
+/// A bus that offers bytes, words, longs and a block copy, each by way of a table of regions.
+#[derive(Clone, Debug)]
+pub struct WideBus(Vec<Ram<Vec<u8>>>);
+
+impl WideBus {
+    /// Zeros at each start, of each length.
+    pub fn new(regions: impl IntoIterator<Item = (u32, u32)>) -> Self {
+        Self(
+            regions
+                .into_iter()
+                .map(|(start, len)| Ram::new(start, vec![0; len as usize]))
+                .collect(),
+        )
+    }
+}
+
+macro_rules! accesses {
+    ($($ty:ty: $read:ident $write:ident;)*) => {$(
+        fn $read(&self, address: u32) -> Result<$ty, BusError> {
+            self.0.iter().find_map(|region| region.$read(address).ok()).ok_or(BusError::new(address))
+        }
+
+        fn $write(&mut self, address: u32, value: $ty) -> Result<(), BusError> {
+            let written = self.0.iter_mut().find_map(|region| region.$write(address, value).ok());
+            written.ok_or(BusError::new(address))
+        }
+    )*};
+}
+
+impl Memory for WideBus {
+    accesses! {
+        u8: read_u8 write_u8;
+        u16: read_u16 write_u16;
+        u32: read_u32 write_u32;
+    }
+
+    fn copy_bytes(&mut self, from: u32, to: u32, len: u32) -> Result<(), BusError> {
+        self.0[0].copy_bytes(from, to, len).or_else(|_| {
+            let mut bytes = vec![0; len as usize];
+            self.read_bytes(from, &mut bytes)?;
+            self.write_bytes(to, &bytes)
+        })
     }
 }

@@ -5,7 +5,7 @@ use maczone::trap::{Outcome, Registers, words};
 use maczone::{Memory, MemoryManager};
 
 use crate::bus::Bus;
-use crate::rig::{RAM, small_mac};
+use crate::rig::{RAM, options_of_family, small_mac};
 
 const MEM_ERR: std::ops::Range<usize> = 0x220..0x222;
 /// Zones stay between these, where the guest does not aim its copies or new zones elsewhere.
@@ -88,7 +88,8 @@ struct Guest<'a> {
 pub fn manager_survives(data: &[u8]) {
     let Some((&[choice, temper], data)) = data.split_first_chunk() else { return };
     let mut bus = Bus::new(RAM);
-    let mut mac = small_mac(&mut bus, choice & 0xdf, temper & 1 == 0);
+    let options = options_of_family(choice, data.last().copied().unwrap_or(0));
+    let mut mac = small_mac(&mut bus, choice & 0xdf, options.indexed(temper & 1 == 0));
     mac.set_grow_zone(&mut bus, maczone::Ptr::new(2)).unwrap();
     mac.set_purge_proc(&mut bus, maczone::Ptr::new(2)).unwrap();
     let mut guest = Guest { mac, bus, data, results: vec![0], is_clean: true, is_confined: true };

@@ -5,13 +5,15 @@ use maczone::inspect::{find_zones, find_zones_from, locate};
 use maczone::script::{Player, Recorder, Script};
 use maczone::testing::{Model, Operation, operations};
 use maczone::trap::{Outcome, Registers, TrapServer, words};
-use maczone::{MemoryManager, Ptr, Ram};
+use maczone::{MemoryManager, Policy, Ptr, Ram};
 
-use crate::rig::{RAM, small_mac};
+use crate::rig::{RAM, options_of_family, small_mac};
 
-fn start(choice: u8, indexed: bool) -> (MemoryManager, Vec<u8>, Model) {
+/// The last of `data` picks the ROM.
+fn start(choice: u8, data: &[u8], indexed: bool) -> (MemoryManager, Vec<u8>, Model) {
     let mut ram = vec![0; RAM as usize];
-    let mut mac = small_mac(&mut ram, choice, indexed);
+    let options = options_of_family(choice, data.last().copied().unwrap_or(0));
+    let mut mac = small_mac(&mut ram, choice, options.indexed(indexed));
     let model = Model::new(&mut mac, &mut ram).unwrap();
     (mac, ram, model)
 }
@@ -31,7 +33,7 @@ fn let_the_index_catch_up(server: &mut impl TrapServer, ram: &mut Vec<u8>) {
 /// Calls, with callbacks that may misbehave, keep every promise that the shadow model tests.
 pub fn calls_match_the_model(data: &[u8]) {
     let Some((&choice, data)) = data.split_first() else { return };
-    let (mut mac, mut ram, mut model) = start(choice, true);
+    let (mut mac, mut ram, mut model) = start(choice, data, true);
     for operation in operations(data).filter(|operation| !operation.is_guest_edit()) {
         apply(&mut model, &mut mac, &mut ram, operation);
     }
@@ -40,15 +42,41 @@ pub fn calls_match_the_model(data: &[u8]) {
 /// So do calls with a program's own edits between them, however stale those leave the index.
 pub fn calls_and_edits_match_the_model(data: &[u8]) {
     let Some((&choice, data)) = data.split_first() else { return };
-    let (mut mac, mut ram, mut model) = start(choice, true);
+    let (mut mac, mut ram, mut model) = start(choice, data, true);
     operations(data).for_each(|operation| apply(&mut model, &mut mac, &mut ram, operation));
+}
+
+/// Someone else may make any legal call: two managers take turns on one RAM, and neither loses a
+/// byte or refuses a good call. The second byte picks the other's policy and index, how long turns
+/// are, and whether the guest edits the heap too. Gives the number of calls made.
+pub fn managers_take_turns(data: &[u8]) -> usize {
+    let Some((&[choice, other], data)) = data.split_first_chunk() else { return 0 };
+    let (first, mut ram, mut model) = start(choice, data, true);
+    let policy = if other & 1 == 0 { Policy::Rom } else { Policy::Fast };
+    let mut second = MemoryManager::new(first.options().policy(policy).indexed(other & 6 != 0));
+    second.set_stack_pointer(first.stack_pointer());
+    let (mut managers, mut turn, mut calls) = ([first, second], 0, 0);
+    for &bytes in data.as_chunks().0 {
+        let operation = Operation::from_bytes(bytes);
+        if operation.is_guest_edit() && other & 8 == 0 {
+            continue;
+        }
+        if (bytes[1] ^ bytes[3]) % (2 << (other >> 4 & 3)) == 0 {
+            turn ^= 1;
+        }
+        apply(&mut model, &mut managers[turn], &mut ram, operation);
+        calls += usize::from(!operation.is_guest_edit());
+    }
+    calls
 }
 
 /// The index changes no byte of the result.
 pub fn index_and_walk_agree(data: &[u8]) {
     let Some((&choice, data)) = data.split_first() else { return };
-    let [mut indexed, mut walking] = [true, false].map(|indexed| start(choice, indexed));
-    for (number, operation) in operations(data).enumerate() {
+    let [mut indexed, mut walking] = [true, false].map(|indexed| start(choice, data, indexed));
+    // The fast policy promises no addresses, and does not look for edits that it need not know of.
+    let is_fair = |operation: &Operation| choice & 4 == 0 || !operation.is_guest_edit();
+    for (number, operation) in operations(data).filter(is_fair).enumerate() {
         for (mac, ram, model) in [&mut indexed, &mut walking] {
             apply(model, mac, ram, operation);
             let_the_index_catch_up(mac, ram);
@@ -74,7 +102,7 @@ fn heap_text(ram: &[u8]) -> String {
 /// A recording that starts at any point replays to the same answers.
 pub fn recordings_replay(data: &[u8]) {
     let Some((&[choice, skipped], data)) = data.split_first_chunk() else { return };
-    let (mut mac, mut ram, mut model) = start(choice, true);
+    let (mut mac, mut ram, mut model) = start(choice, data, true);
     // The fast policy's choices depend on history that a recording cannot start with.
     let is_fast = choice & 4 != 0;
     let mut operations = operations(data);
@@ -107,7 +135,7 @@ pub fn assert_replays(text: &[u8]) -> usize {
 pub fn inspectors_survive(data: &[u8]) {
     inspect_everything(data.to_vec(), &[0, 2, 0x100]);
     let Some((&choice, data)) = data.split_first() else { return };
-    let (mut mac, mut ram, mut model) = start(choice & 0x1f, true);
+    let (mut mac, mut ram, mut model) = start(choice & 0x1f, data, true);
     let (calls, scribbles) = data.split_at(data.len().min(100));
     operations(calls).for_each(|operation| apply(&mut model, &mut mac, &mut ram, operation));
     let targets = crate::hostile::structure(&ram);

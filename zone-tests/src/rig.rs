@@ -1,6 +1,8 @@
 //! Small Macs, and seeded randomness.
 
-use maczone::{Debugging, MacBuilder, Memory, MemoryManager, Mode, Options, Policy, Ptr, Rounding};
+use maczone::{
+    Debugging, MacBuilder, Memory, MemoryManager, Mode, Options, Policy, Ptr, RomFamily, Rounding,
+};
 
 /// The RAM of [`small_mac`].
 pub const RAM: u32 = 0x1_0000;
@@ -18,10 +20,25 @@ pub fn options_from(choice: u8) -> Options {
         .policy(if choice & 4 == 0 { Policy::Rom } else { Policy::Fast })
 }
 
+/// The options for `choice` on the ROM that `family` stands for. A family with one mode keeps it,
+/// and most values leave the ROM its own rounding.
+pub fn options_of_family(choice: u8, family: u8) -> Options {
+    let chosen = options_from(choice);
+    let own = |rom| {
+        Options::new().rom(rom).policy([Policy::Rom, Policy::Fast][usize::from(choice >> 2 & 1)])
+    };
+    match RomFamily::ALL.get(usize::from(family % 8)).copied() {
+        None | Some(RomFamily::IIfx) => chosen,
+        Some(RomFamily::Quadra) if choice & 3 == 0 => own(RomFamily::Quadra).mode(Mode::Bits24),
+        Some(rom) if family >= 240 => chosen.rom(rom).mode(Mode::Bits24),
+        Some(rom) => own(rom),
+    }
+}
+
 /// A Mac whose current zone soon fills up. The upper bits of `choice` pick its shape.
-pub fn small_mac(memory: &mut impl Memory, choice: u8, indexed: bool) -> MemoryManager {
+pub fn small_mac(memory: &mut impl Memory, choice: u8, options: Options) -> MemoryManager {
     let builder = MacBuilder::new(RAM).system_zone_size(0x400).temporary_zone_size(0x400);
-    let mut mac = builder.build(memory, options_from(choice).indexed(indexed)).unwrap();
+    let mut mac = builder.build(memory, options).unwrap();
     match choice >> 3 & 3 {
         0 => {}
         1 => {

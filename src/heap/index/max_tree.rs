@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 
 use super::{VISIT, lengthen};
 
-/// Children of a node, which are compared with a few vector instructions.
+/// Children of a node.
 const FAN_OUT: usize = 16;
 const LEVELS: usize = 6;
 
@@ -27,13 +27,17 @@ fn value(size: u32) -> i16 {
     (size / 2).min(i16::MAX as u32 - 1) as i16 + i16::from(size == VISIT)
 }
 
-/// A bit for each child that is `wanted` or more. This form compiles to a few vector instructions.
+/// A bit for each child that is `wanted` or more, four children to a multiplication.
 #[inline(always)]
 fn at_least(node: &Node, wanted: i16) -> u32 {
-    let bits: [u16; FAN_OUT] = core::array::from_fn(|child| {
-        (!(node[child].wrapping_sub(wanted) >> 15)).cast_unsigned() & 1 << child
-    });
-    bits.into_iter().fold(0, |all, bit| all | bit).into()
+    const LANES: u64 = 0x0001_0001_0001_0001;
+    // Each lane's top bit comes out set if it is large enough; the product gathers the four.
+    let bias = LANES * (0x8000 - wanted as u64);
+    node.as_chunks::<4>().0.iter().enumerate().fold(0, |all, (quarter, lanes)| {
+        let word = lanes.iter().rfold(0, |word, &lane| word << 16 | u64::from(lane as u16));
+        let tops = (word + bias) >> 15 & LANES;
+        all | ((tops.wrapping_mul(0x0001_0002_0004_0008) >> 48) as u32) << (4 * quarter)
+    })
 }
 
 impl MaxTree {

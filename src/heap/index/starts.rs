@@ -49,9 +49,10 @@ impl Starts {
 
     #[inline(always)]
     pub fn insert(&mut self, offset: u32) {
-        self.set(offset as usize / 4);
-        if offset & 2 != 0 {
-            self.insert_pair(offset as usize / 4);
+        if self.has_pairs || offset & 2 != 0 {
+            self.insert_among_pairs(offset);
+        } else {
+            self.set(offset as usize / 4);
         }
     }
 
@@ -63,10 +64,21 @@ impl Starts {
         }
     }
 
+    /// A start this close is left over from blocks that the guest has merged, and would be taken
+    /// for half of a pair.
     #[inline(never)]
-    fn insert_pair(&mut self, cell: usize) {
+    fn insert_among_pairs(&mut self, offset: u32) {
+        let cell = offset as usize / 4;
+        for near in [cell.wrapping_sub(1), cell + 1, cell + 2] {
+            if self.is_set(near) {
+                self.unset(near);
+            }
+        }
         self.has_pairs = true;
-        self.set(cell + 1);
+        self.set(cell);
+        if offset & 2 != 0 {
+            self.set(cell + 1);
+        }
     }
 
     #[inline(never)]

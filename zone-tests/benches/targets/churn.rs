@@ -190,9 +190,9 @@ fn compare<A: Allocator>(name: &str, wrap: fn(Zone) -> A, targets: [Option<f64>;
 }
 
 pub fn handles() {
-    compare("handles", Handles, [Some(1.5), Some(4.0)]);
+    compare("handles", Handles, [None, None]);
 }
 
 pub fn pointers() {
-    compare("pointers", Pointers, [None, None]);
+    compare("pointers", Pointers, [Some(5.0), Some(10.0)]);
 }

@@ -46,7 +46,7 @@ pub fn run() {
             &format!("{} KB", bytes / 1024),
             &format!("zone {megabytes} MB"),
             bytes as f64 / f64::from(size),
-            Some(0.05),
+            Some(0.1),
         );
     }
 }

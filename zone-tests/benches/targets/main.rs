@@ -5,19 +5,23 @@
 mod churn;
 mod compaction;
 mod footprint;
+mod habits;
 mod measure;
 mod real;
 mod scaling;
 mod tight;
 mod traps;
+mod walks;
 
 fn main() {
     let filter =
         std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
-    let groups: [(&str, fn()); 8] = [
+    let groups: [(&str, fn()); 10] = [
         ("churn", churn::handles),
         ("pointers", churn::pointers),
         ("traps", traps::run),
+        ("habits", habits::run),
+        ("walks", walks::run),
         ("real", real::run),
         ("compaction", compaction::run),
         ("scaling", scaling::run),

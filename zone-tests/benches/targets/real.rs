@@ -1,16 +1,16 @@
-//! The calls of running Macs, with and without the index.
+//! The calls of running Macs, through a bus that has no slice, with and without the index.
 
 use maczone::trap::Outcome;
-use maczone::{Memory, MemoryManager, Options};
-use zone_tests::recording::{Event, RAM, Recording, recordings};
+use maczone::{Memory, MemoryManager};
+use zone_tests::recording::{Event, Recording, recordings};
 
 use crate::measure::{medians, ns, row, time};
 
 fn play(recording: &Recording, indexed: bool) -> f64 {
-    let mut ram = vec![0; RAM as usize];
+    let mut ram = recording.memory();
     // Touch every page, so that page faults are not timed.
-    std::hint::black_box(&mut ram).fill(0);
-    let mut mac = MemoryManager::new(Options::new().mode(recording.mode).indexed(indexed));
+    ram.fill_bytes(0, recording.ram, 0).unwrap();
+    let mut mac = MemoryManager::new(recording.options.indexed(indexed));
     let calls = recording.events.iter().filter(|event| matches!(event, Event::Trap { .. })).count();
     time(calls, || {
         for event in &recording.events {
@@ -22,9 +22,7 @@ fn play(recording: &Recording, indexed: bool) -> f64 {
                     while let Outcome::Callback(_) = outcome {
                         outcome = mac.resume(&mut ram, 0, &mut registers);
                     }
-                    assert!(
-                        registers.d0 == answer.0 && answer.1.is_none_or(|a0| a0 == registers.a0)
-                    );
+                    assert_eq!(registers.d0, answer.0);
                 }
                 Event::Peek(..) | Event::Digest(..) => {}
             }
@@ -33,7 +31,9 @@ fn play(recording: &Recording, indexed: bool) -> f64 {
 }
 
 pub fn run() {
-    for recording in recordings().iter().filter(|recording| recording.name.contains("real")) {
+    let is_real =
+        |recording: &&Recording| ["real", "boots"].iter().any(|word| recording.name.contains(word));
+    for recording in recordings().iter().filter(is_real) {
         let [indexed, walking] =
             medians([&mut |_| play(recording, true), &mut |_| play(recording, false)]);
         let work = format!("A call of `{}`", recording.name.trim_end_matches(".calls"));

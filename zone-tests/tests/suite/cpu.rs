@@ -186,3 +186,35 @@ fn other_traps_leave_the_cpu_untouched() {
         assert_eq!((machine.registers(), machine.cpu.pc), before);
     }
 }
+
+#[test]
+fn a_68000_runs_the_instruction_that_block_move_has_just_put_after_the_trap() {
+    // BlockMove; MOVEQ #1,D3. The callback's place holds MOVEQ #2,D3.
+    let mut mac = machine(&[0x4e71, words::BLOCK_MOVE, 0x7601], &[0x7602], Dispatcher::new);
+    for (register, value) in [(0, 2), (8, CALLBACK), (9, CODE + 4)] {
+        mac.cpu.set_register(register, value);
+    }
+    mac.run(0, false);
+    assert_eq!(mac.cpu.d(3), 2);
+}
+
+#[test]
+fn an_interrupt_handlers_trap_on_the_higher_stack_abandons_nothing() {
+    let mut mac = machine(&[], &[], Dispatcher::new);
+    let user_stack = mac.cpu.sp() - 0x400;
+    mac.cpu.set_sr(0);
+    mac.cpu.set_sp(user_stack);
+    let memory = &mut M68kBus::new(&mut mac.bus);
+    mac.dispatcher.manager().set_grow_zone(memory, Ptr::new(CALLBACK)).unwrap();
+    mac.cpu.set_d(0, RAM);
+    let served = mac.dispatcher.serve(&mut mac.cpu, memory, words::NEW_HANDLE);
+    assert!(matches!(served, Ok(Served::InCallback { .. })));
+    mac.cpu.set_sr(0x2700);
+    assert!(mac.cpu.sp() > user_stack);
+    mac.dispatcher.abandon_unwound(&mac.cpu, memory);
+    assert_eq!(mac.dispatcher.callback_depth(), 1);
+    mac.cpu.set_sr(0);
+    mac.cpu.set_sp(user_stack);
+    mac.dispatcher.abandon_unwound(&mac.cpu, memory);
+    assert_eq!(mac.dispatcher.callback_depth(), 0);
+}

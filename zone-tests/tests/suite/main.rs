@@ -9,6 +9,8 @@ mod cpu;
 mod debugging;
 mod emulator;
 mod fast_policy;
+mod host_api;
+mod host_faults;
 mod index;
 mod lone_zone;
 mod mac;

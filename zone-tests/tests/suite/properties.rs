@@ -37,6 +37,13 @@ fn calls_with_guest_edits_between_them_match_the_shadow_model() {
 }
 
 #[test]
+fn someone_else_may_make_any_legal_call() {
+    check(1200, 1003, |Bytes(data)| {
+        properties::managers_take_turns(&data);
+    });
+}
+
+#[test]
 fn indexed_and_walking_searches_leave_identical_memory() {
     check(400, 1501, |Bytes(data)| properties::index_and_walk_agree(&data));
 }
@@ -74,13 +81,17 @@ fn what_the_fuzzers_found_stays_fixed() {
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("findings");
     for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
         println!("{}", path.display());
-        let data = std::fs::read(path).unwrap();
-        properties::calls_match_the_model(&data);
-        properties::calls_and_edits_match_the_model(&data);
-        properties::index_and_walk_agree(&data);
-        properties::recordings_replay(&data);
-        properties::inspectors_survive(&data);
-        properties::scripts_survive(&data);
-        hostile::manager_survives(&data);
+        // The last byte picks the ROM.
+        for family in 0..8 {
+            let data = [std::fs::read(&path).unwrap(), vec![family]].concat();
+            properties::calls_match_the_model(&data);
+            properties::calls_and_edits_match_the_model(&data);
+            properties::managers_take_turns(&data);
+            properties::index_and_walk_agree(&data);
+            properties::recordings_replay(&data);
+            properties::inspectors_survive(&data);
+            properties::scripts_survive(&data);
+            hostile::manager_survives(&data);
+        }
     }
 }

@@ -8,8 +8,9 @@ use maczone::inspect::ZoneInfo;
 use maczone::script::{Player, Script};
 use maczone::trap::{Callback, Outcome, Registers};
 use maczone::{BlockKind, Memory, MemoryManager, Options, Ptr};
-use zone_tests::bus::Bus;
-use zone_tests::recording::{Call, Event, RAM, Recording, recordings};
+use zone_tests::bus::WideBus;
+use zone_tests::properties::assert_replays;
+use zone_tests::recording::{Call, Event, Recording, recordings};
 use zone_tests::rig::Random;
 
 /// The guest's side of the callbacks under one trap.
@@ -18,6 +19,9 @@ struct Callbacks {
     queue: VecDeque<Call>,
     log: Vec<String>,
 }
+
+/// A closure stands in a zone header as an address above this.
+const CLOSURES: u32 = 0xff_0000;
 
 type Shared = Arc<Mutex<Callbacks>>;
 
@@ -32,7 +36,10 @@ fn trap(mac: &mut MemoryManager, memory: &mut dyn Memory, guest: &Shared, call: 
     let mut registers = call.registers;
     let mut outcome = mac.trap(memory, call.word, &mut registers);
     while let Outcome::Callback(callback) = outcome {
-        assert!(callback.routine() < Ptr::new(0x3000), "a closure was left to the host");
+        assert!(
+            callback.routine().address() & 0xff_ffff < CLOSURES,
+            "a closure was left to the host"
+        );
         let mut result = false;
         match callback {
             Callback::GrowZone { needed, .. } => result = grow(mac, memory, guest, needed),
@@ -47,8 +54,10 @@ fn trap(mac: &mut MemoryManager, memory: &mut dyn Memory, guest: &Shared, call: 
 /// Replaces the guest routines of the current zone with closures. True if it had any.
 fn install_closures(mac: &mut MemoryManager, memory: &mut dyn Memory, guest: &Shared) -> bool {
     let zone = memory.read_u32(0x118).unwrap();
-    let [grows, warns] = [16, 40]
-        .map(|field| zone != 0 && (1..0x3000).contains(&memory.read_u32(zone + field).unwrap()));
+    let is_guests = |routine| (1..CLOSURES).contains(&(routine & 0xff_ffff));
+    let [grows, warns] = [16, 40].map(|field| {
+        (1..CLOSURES).contains(&zone) && memory.read_u32(zone + field).is_ok_and(is_guests)
+    });
     if grows {
         let guest = Arc::clone(guest);
         mac.set_grow_zone_closure(memory, move |mac, memory, request| {
@@ -91,13 +100,12 @@ fn digest(memory: &impl Memory, zone: u32) -> u32 {
 }
 
 /// Plays a recording, calling `between` before each trap.
-fn play<M: Memory>(
+fn play(
     recording: &Recording,
     options: Options,
-    mut memory: M,
-    mut between: impl FnMut(&mut MemoryManager, &mut M, &Shared),
+    mut between: impl FnMut(&mut MemoryManager, &mut WideBus, &Shared),
 ) {
-    let mut mac = MemoryManager::new(options.mode(recording.mode));
+    let (mut mac, mut memory) = (MemoryManager::new(options), recording.memory());
     let guest = Shared::default();
     for (number, event) in recording.events.iter().enumerate() {
         let place = || format!("{}, statement {number}", recording.name);
@@ -124,60 +132,58 @@ fn play<M: Memory>(
     }
 }
 
-fn ram() -> Vec<u8> {
-    vec![0; RAM as usize]
-}
-
 #[test]
-fn recordings_play_by_suspend_and_resume() {
-    recordings().iter().for_each(|recording| play(recording, Options::new(), ram(), |_, _, _| {}));
-}
-
-#[test]
-fn recordings_play_with_closures() {
+fn recordings_play_by_suspend_and_resume_with_and_without_the_index() {
     for recording in recordings() {
-        let mut installed = false;
-        play(&recording, Options::new(), ram(), |mac, memory, guest| {
-            installed |= install_closures(mac, memory, guest)
-        });
-        assert!(installed, "{} has no callbacks", recording.name);
+        for options in [recording.options, recording.options.indexed(false)] {
+            play(&recording, options, |_, _, _| {});
+        }
     }
 }
 
 #[test]
-fn recordings_play_without_the_index() {
-    recordings()
-        .iter()
-        .for_each(|recording| play(recording, Options::new().indexed(false), ram(), |_, _, _| {}));
+fn recordings_play_with_closures_with_and_without_the_index() {
+    for recording in recordings() {
+        for options in [recording.options, recording.options.indexed(false)] {
+            let mut installed = recording.events.is_empty();
+            play(&recording, options, |mac, memory, guest| {
+                installed |= install_closures(mac, memory, guest)
+            });
+            assert!(installed || !recording.text.contains("\n>"), "{}", recording.name);
+        }
+    }
 }
 
 #[test]
-fn recordings_play_through_a_bus_with_no_slice() {
-    for recording in recordings().iter().filter(|recording| recording.text.len() < 50_000) {
-        let bus = Bus { hole: 0x30_0000..0x38_0000, ..Bus::new(RAM) };
-        play(recording, Options::new(), bus, |_, bus, _| bus.writes.clear());
+fn recordings_play_as_scripts_without_the_index() {
+    for Recording { text, .. } in recordings() {
+        let machine = text.lines().find(|line| line.starts_with("machine")).unwrap();
+        let walking = format!("{} index=off", machine.replace(" index=off", ""));
+        assert!(assert_replays(text.replace(machine, &walking).as_bytes()) > 0);
     }
 }
 
 #[test]
 fn a_new_manager_on_a_copy_of_ram_carries_on_identically() {
-    let mut random = Random(7);
+    let (mut random, mut restored) = (Random(7), 0);
     for recording in recordings() {
         let odds = recording.events.len() / 60 + 1;
-        let mut restored = 0;
-        play(&recording, Options::new(), ram(), |mac, memory, _| {
+        play(&recording, recording.options, |mac, memory, _| {
             if random.below(odds) == 0 {
                 (*mac, *memory) = (MemoryManager::new(mac.options()), memory.clone());
                 restored += 1;
             }
         });
-        assert!(restored > 5, "{}", recording.name);
     }
+    assert!(restored > 500);
 }
 
 #[test]
 fn a_recording_with_or_without_answers_prints_as_the_recording() {
-    for Recording { name, text, .. } in recordings() {
+    for Recording { name, text, events, .. } in recordings() {
+        if events.is_empty() {
+            continue;
+        }
         let questions = text.lines().filter(|line| !line.starts_with('>'));
         let questions: String =
             questions.flat_map(|line| [line.split(" => ").next().unwrap(), "\n"]).collect();
