@@ -30,6 +30,9 @@ const ROUTINES: u32 = RAM - 0xc00;
 /// The program's return address.
 const EXIT: u32 = ROUTINES - 2;
 
+/// The global that holds the program's handle, so that `maczone leaks` sees it in use.
+const SAVE_SEG_HANDLE: u32 = 0x930;
+
 const GET_TRAP_ADDRESS: [u16; 3] = [0xa146, 0xa346, 0xa746];
 const DEBUG_STR: u16 = 0xabff;
 
@@ -153,6 +156,7 @@ impl Machine {
         let code =
             code.map_err(|error| format!("the program does not fit in the heap: {error}"))?;
         manager.h_lock(&mut ram, code)?;
+        ram.write_u32(SAVE_SEG_HANDLE, code.address())?;
         let start = manager.master_pointer(&ram, code)?.address();
         ram.write_bytes(start, program)?;
 
@@ -237,7 +241,10 @@ impl Machine {
             };
             self.take_note(entry, &events, served)?;
             match (served, entry) {
-                (Served::NotOurs, Entry::Trap(word) | Entry::Subroutine(word)) => {
+                (Served::NotOurs, Entry::Trap(word)) => return self.other_trap(word),
+                (Served::NotOurs, Entry::Subroutine(word)) => {
+                    self.cpu.set_pc(self.bus.ram.read_u32(self.cpu.sp())?);
+                    self.cpu.set_sp(self.cpu.sp() + 4);
                     return self.other_trap(word);
                 }
                 // A host that cannot nest does nothing here: the callback's return is another trap.

@@ -8,6 +8,7 @@ use super::operation::{Kind, Operation};
 use crate::inspect::BlockInfo;
 use crate::layout::zone_header::H_FST_FREE;
 use crate::layout::{BlockKind, Geometry, HandleState};
+use crate::manager::Debugging;
 use crate::memory::{Handle, Memory};
 use crate::policy::Family;
 use crate::trap::words::{self, without_flags};

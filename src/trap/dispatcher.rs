@@ -105,6 +105,11 @@ impl<S: TrapServer> Dispatcher<S> {
         &self.server
     }
 
+    /// The same, to change. A call that is suspended must be resumed the way that it was made.
+    pub fn server_mut(&mut self) -> &mut S {
+        &mut self.server
+    }
+
     /// The manager, for its methods.
     pub fn manager(&mut self) -> &mut MemoryManager {
         self.server.manager()

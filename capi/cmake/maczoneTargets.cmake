@@ -1,0 +1,13 @@
+# The two targets, from the MACZONE_* variables of a build or an installed package.
+if(NOT TARGET maczone::maczone)
+  add_library(maczone::maczone STATIC IMPORTED GLOBAL)
+  set_target_properties(maczone::maczone PROPERTIES
+    IMPORTED_LOCATION "${MACZONE_LIBRARY_DIR}/${MACZONE_STATIC}"
+    INTERFACE_INCLUDE_DIRECTORIES "${MACZONE_INCLUDE_DIR}"
+    INTERFACE_LINK_LIBRARIES "${MACZONE_SYSTEM_LIBRARIES}")
+  add_library(maczone::shared SHARED IMPORTED GLOBAL)
+  set_target_properties(maczone::shared PROPERTIES
+    IMPORTED_LOCATION "${MACZONE_LIBRARY_DIR}/${MACZONE_SHARED}"
+    IMPORTED_NO_SONAME TRUE
+    INTERFACE_INCLUDE_DIRECTORIES "${MACZONE_INCLUDE_DIR}")
+endif()

@@ -1,0 +1,135 @@
+//! Traps on a whole CPU, with return addresses and the guest's callbacks seen to.
+
+use maczone::BusError;
+use maczone::trap::{self, Dispatcher, Served};
+
+use crate::instance::{Maczone, enter_with, required};
+use crate::memory::{Guest, Memory};
+use crate::recording::Server;
+use crate::status::{MACZONE_NOT_OURS, MACZONE_OK, Status};
+
+/// The A-line word that a callback returns to. Hand it to `maczone_cpu_trap` like any other.
+pub const MACZONE_RETURN_TRAP: u16 = 0xabfe;
+
+/// A 68k's registers. Copy them in before each `maczone_cpu_*` function, and back after it.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct Cpu {
+    /// D0 to D7.
+    pub d: [u32; 8],
+    /// A0 to A7.
+    pub a: [u32; 8],
+    /// The address of the next instruction.
+    pub pc: u32,
+    /// The status register. Only its condition codes are changed.
+    pub sr: u16,
+}
+
+impl trap::Cpu for Cpu {
+    fn register(&self, number: usize) -> u32 {
+        if number < 8 { self.d[number] } else { self.a[number - 8] }
+    }
+
+    fn set_register(&mut self, number: usize, value: u32) {
+        *(if number < 8 { &mut self.d[number] } else { &mut self.a[number - 8] }) = value;
+    }
+
+    fn pc(&self) -> u32 {
+        self.pc
+    }
+
+    fn set_pc(&mut self, pc: u32) {
+        self.pc = pc;
+    }
+
+    fn ccr(&self) -> u8 {
+        self.sr as u8 & 0x1f
+    }
+
+    fn set_ccr(&mut self, ccr: u8) {
+        self.sr = self.sr & !0x1f | u16::from(ccr);
+    }
+
+    fn active_stack(&self) -> u8 {
+        if self.sr & 0x2000 == 0 { 0 } else { (self.sr >> 12 & 3) as u8 }
+    }
+}
+
+unsafe fn dispatch(
+    this: *mut Maczone,
+    memory: Memory,
+    cpu: Option<&mut Cpu>,
+    step: impl FnOnce(&mut Dispatcher<Server>, &mut Cpu, &mut Guest<'_>) -> Result<Served, BusError>,
+) -> Status {
+    // SAFETY: the crate's rule.
+    unsafe {
+        enter_with(this, memory, |state, guest| {
+            Ok(match step(&mut state.dispatcher, required(cpu, "the CPU")?, guest)? {
+                Served::InCallback { callback, .. } => state.wait_for(callback, false, true),
+                Served::Hook(callback) => state.wait_for(callback, true, true),
+                Served::NotOurs => MACZONE_NOT_OURS,
+                _ => MACZONE_OK,
+            })
+        })
+    }
+}
+
+/// Serves the A-line trap `word`. The PC must be past it, and no exception frame pushed. After
+/// `MACZONE_CALLBACK` the CPU is at the start of the guest's routine: just let it run on.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn maczone_cpu_trap(
+    mz: *mut Maczone,
+    memory: Memory,
+    word: u16,
+    cpu: Option<&mut Cpu>,
+) -> Status {
+    unsafe {
+        dispatch(mz, memory, cpu, |dispatcher, cpu, guest| dispatcher.serve(cpu, guest, word))
+    }
+}
+
+/// The same for a routine that the guest has called by JSR, having taken it from the trap table.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn maczone_cpu_subroutine(
+    mz: *mut Maczone,
+    memory: Memory,
+    word: u16,
+    cpu: Option<&mut Cpu>,
+) -> Status {
+    unsafe {
+        dispatch(mz, memory, cpu, |dispatcher, cpu, guest| {
+            dispatcher.serve_subroutine(cpu, guest, word)
+        })
+    }
+}
+
+/// Goes on after one of these functions gave `MACZONE_HOOK`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn maczone_cpu_finish_hook(
+    mz: *mut Maczone,
+    memory: Memory,
+    made_room: bool,
+    cpu: Option<&mut Cpu>,
+) -> Status {
+    unsafe {
+        dispatch(mz, memory, cpu, |dispatcher, cpu, guest| {
+            dispatcher.finish_hook(cpu, guest, made_room)
+        })
+    }
+}
+
+/// Gives up the traps whose callbacks the guest has jumped out of, judging by its stack. Call it
+/// before each trap, unless a callback may move its own stack higher in memory.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn maczone_cpu_abandon_unwound(
+    mz: *mut Maczone,
+    memory: Memory,
+    cpu: Option<&mut Cpu>,
+) -> Status {
+    unsafe {
+        dispatch(mz, memory, cpu, |dispatcher, cpu, guest| {
+            dispatcher.abandon_unwound(cpu, guest);
+            Ok(Served::Done)
+        })
+    }
+}

@@ -1,0 +1,23 @@
+//! The C interface of maczone. `README.md` states its conventions, and `include/maczone.h` is
+//! generated from this crate.
+//!
+//! Every function has one rule of safety: a pointer that is not null is valid for what it names,
+//! until the function returns.
+#![allow(clippy::missing_safety_doc)]
+
+pub mod callbacks;
+pub mod copying;
+pub mod cpu;
+pub mod events;
+pub mod handles;
+pub mod instance;
+pub mod memory;
+mod named;
+pub mod options;
+pub mod partitions;
+pub mod pointers;
+pub mod queries;
+pub mod recording;
+pub mod status;
+pub mod traps;
+pub mod zones;
