@@ -54,7 +54,9 @@ impl Model {
 
         let size_before = appended[0].as_ref().map(Vec::len);
         let calls_left = self.nested_calls_left;
-        let had_room = self.has_plain_room(memory, word, operation.size)?;
+        // Scrambling rearranges the free space before the call looks at it.
+        let had_room = !server.manager().debugging().contains(Debugging::SCRAMBLE)
+            && self.has_plain_room(memory, word, operation.size)?;
         let mut registers = Registers::new(operation.size, subject, other, self.stack_pointer);
         if !self.run(server, memory, word, &mut registers, operation)? {
             return Ok(());
