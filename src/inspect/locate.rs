@@ -106,7 +106,7 @@ fn master_pointer<M: Memory + ?Sized>(
     Some((part, Ptr::new(slot)))
 }
 
-fn free_masters<M: Memory + ?Sized>(memory: &M, zone: ZoneInfo) -> BTreeSet<u32> {
+pub(super) fn free_masters<M: Memory + ?Sized>(memory: &M, zone: ZoneInfo) -> BTreeSet<u32> {
     let follow = |link| memory.read_u32(link).ok().map(|next| zone.strip(next));
     let mut free = BTreeSet::new();
     let mut link = zone.start.address() + zone_header::H_FST_FREE;

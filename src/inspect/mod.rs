@@ -15,10 +15,20 @@
 //! ```
 
 mod blocks;
+mod catalog;
+mod changes;
+mod leaks;
 mod locate;
+mod resources;
+mod text;
 mod zones;
 
+pub use catalog::{Catalog, Label};
+pub use changes::{Change, ChangeKind, changes};
+pub use leaks::{Reference, ReferenceKind, Roots};
 pub use locate::{Location, Part, locate};
+pub use resources::{ChainFault, Resource, ResourceChain};
+pub use text::MacText;
 pub use zones::{LowMemory, ZoneInfo, find_zones, find_zones_from};
 
 pub use crate::heap::{BlockInfo, Damage, Fault, Tally, Totals, check};

@@ -1,6 +1,8 @@
 //! What the tests, the fuzz targets and the benchmark share.
 
 pub mod bus;
+#[path = "../../src/bin/maczone/forms/mod.rs"]
+pub mod forms;
 pub mod hostile;
 pub mod properties;
 pub mod recording;

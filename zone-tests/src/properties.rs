@@ -1,11 +1,11 @@
 //! Properties of any bytes. Each panics if it does not hold. The fuzz targets and the quickcheck
 //! tests call the same ones.
 
-use maczone::inspect::{find_zones, find_zones_from, locate};
+use maczone::inspect::{Catalog, Roots, changes, find_zones, find_zones_from, locate};
 use maczone::script::{Player, Recorder, Script};
 use maczone::testing::{Model, Operation, operations};
 use maczone::trap::{Outcome, Registers, TrapServer, words};
-use maczone::{MemoryManager, Policy, Ptr, Ram};
+use maczone::{Memory, MemoryManager, Policy, Ptr, Ram};
 
 use crate::rig::{RAM, options_of_family, small_mac};
 
@@ -138,6 +138,11 @@ pub fn inspectors_survive(data: &[u8]) {
     let (mut mac, mut ram, mut model) = start(choice & 0x1f, data, true);
     let (calls, scribbles) = data.split_at(data.len().min(100));
     operations(calls).for_each(|operation| apply(&mut model, &mut mac, &mut ram, operation));
+    // Any block will do as a resource map.
+    let handle = find_zones(&ram)
+        .last()
+        .and_then(|zone| zone.blocks(&ram).flatten().find_map(|block| block.handle));
+    ram.write_u32(0xa50, handle.unwrap_or_default().address()).unwrap();
     let targets = crate::hostile::structure(&ram);
     for &[target, skew, value] in scribbles.as_chunks().0 {
         ram[targets[usize::from(target) % targets.len()] as usize + usize::from(skew % 12)] = value;
@@ -153,6 +158,19 @@ fn inspect_everything(image: Vec<u8>, roots: &[u32]) {
 
     let roots: Vec<_> = roots.iter().copied().map(Ptr::new).collect();
     for zones in [find_zones(&image), find_zones_from(&image, &roots)] {
+        let catalog = Catalog::new(&image, &zones);
+        let roots = Roots::new(&image, &catalog, image.len() as u32, None);
+        for (_, block) in catalog.leaks(&image, &roots).into_iter().take(1) {
+            let references = catalog.references(&image, &roots, block);
+            let is_shared =
+                catalog.blocks().filter(|(_, other)| other.data == block.data).count() > 1;
+            assert!(is_shared || references.iter().all(|reference| reference.holder.is_ok()));
+        }
+        catalog.blocks().filter_map(|(_, block)| catalog.label(block)).for_each(|label| {
+            assert!(!label.to_string().contains(char::is_control));
+        });
+        let nothing = Catalog::new(&image, &[]);
+        assert_eq!(changes(&nothing, &catalog, &image).len(), catalog.blocks().count());
         for zone in &zones {
             let blocks: Vec<_> = zone.blocks(&image).collect();
             match zone.check(&image) {
@@ -171,6 +189,15 @@ fn inspect_everything(image: Vec<u8>, roots: &[u32]) {
                 assert!(place.is_none_or(|place| place.offset <= address.address()));
             }
         }
+    }
+}
+
+/// The command's readers end on any file, and keep to their limit.
+pub fn readers_survive(file: &[u8]) {
+    const LIMIT: usize = 1 << 20;
+    match crate::forms::unpack(file.to_vec(), LIMIT as u64) {
+        Ok(dump) => assert!(dump.bytes.len() <= LIMIT.max(file.len())),
+        Err(cause) => assert!(!cause.is_empty() && !cause.contains(char::is_control), "{cause:?}"),
     }
 }
 

@@ -2,15 +2,17 @@
 
 use std::io::{self, Write};
 
-use maczone::inspect::{BlockInfo, Totals, ZoneInfo};
+use maczone::inspect::{BlockInfo, Catalog, Label, Totals, ZoneInfo};
 use maczone::{BlockKind, Error, HandleState};
 use serde_json::json;
 
+use crate::arguments::size;
 use crate::image::{Image, ImageArgs};
 use crate::table::{
-    Format, block_json, kind_name, tallies, totals_json, write_json, write_table, write_tsv,
+    Format, block_json, kind_name, label_text, tallies, totals_json, write_json, write_table,
+    write_tsv,
 };
-use crate::{Failure, Verdict, warn};
+use crate::{Failure, Verdict, resources};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,9 +28,12 @@ pub struct Args {
         value_name = "SORTS"
     )]
     only: Vec<Sort>,
-    /// List only blocks with at least this many bytes of contents (decimal)
-    #[arg(long, default_value_t = 0, value_name = "BYTES")]
+    /// List only blocks with at least this many bytes of contents: 4096, 0x1000 or 4K
+    #[arg(long, value_parser = size, default_value = "0", value_name = "BYTES")]
     min_size: u32,
+    /// With `--format tsv`, add the columns type, id, file, name and label
+    #[arg(long)]
+    labels: bool,
     /// Output format
     #[arg(long, value_enum, default_value = "table", ignore_case = true)]
     format: Format,
@@ -91,7 +96,12 @@ impl Listing {
         self.blocks.iter().copied().collect()
     }
 
-    fn write_table(&self, image: &Image, out: &mut impl Write) -> io::Result<()> {
+    fn write_table(
+        &self,
+        image: &Image,
+        catalog: &Catalog,
+        out: &mut impl Write,
+    ) -> io::Result<()> {
         let zone = &self.zone;
         let names: String = image.names(zone).iter().map(|name| format!(", {name}")).collect();
         writeln!(
@@ -101,10 +111,10 @@ impl Listing {
             zone.limit,
             zone.mode.bits()
         )?;
-        let rows: Vec<_> = self.blocks.iter().map(table_row).collect();
+        let rows: Vec<_> = self.blocks.iter().map(|block| table_row(block, catalog)).collect();
         write_table(
             out,
-            &["<", "<Start", "<Length", "<Tag", "<Mstr Ptr", "<Lock", "<Prg", "<Rsrc"],
+            &["<", "<Start", "<Length", "<Tag", "<Mstr Ptr", "<Lock", "<Prg", "<Rsrc", "<What"],
             &rows,
         )?;
         let bytes = self.blocks.iter().map(|block| block.physical_size).sum::<u32>();
@@ -120,9 +130,9 @@ impl Listing {
         write_table(out, &["<Totals", "Blocks", "Bytes", "Hex"], &rows)
     }
 
-    fn tsv_rows(&self) -> impl Iterator<Item = Vec<String>> {
-        self.blocks.iter().map(|block| {
-            vec![
+    fn tsv_rows(&self, labels: Option<&Catalog>) -> impl Iterator<Item = Vec<String>> {
+        self.blocks.iter().map(move |block| {
+            let mut row = vec![
                 format!("{:x}", self.zone.start),
                 format!("{:x}", block.data),
                 kind_name(block.kind).to_owned(),
@@ -130,21 +140,29 @@ impl Listing {
                 block.physical_size.to_string(),
                 format!("{:x}", block.handle.unwrap_or_default()),
                 format!("{:x}", block.state.bits()),
-            ]
+            ];
+            if let Some(catalog) = labels {
+                row.extend(match catalog.label(block) {
+                    Some(Label::Resource(resource)) => resources::cells(resource),
+                    _ => Default::default(),
+                });
+                row.push(label_text(block, catalog));
+            }
+            row
         })
     }
 
-    fn json(&self) -> serde_json::Value {
+    fn json(&self, catalog: &Catalog) -> serde_json::Value {
         json!({
             "zone": self.zone.start.address(),
-            "blocks": self.blocks.iter().map(block_json).collect::<Vec<_>>(),
+            "blocks": self.blocks.iter().map(|block| block_json(block, catalog)).collect::<Vec<_>>(),
             "totals": totals_json(&self.totals()),
             "damage": self.damage.map(|error| error.to_string()),
         })
     }
 }
 
-fn table_row(block: &BlockInfo) -> Vec<String> {
+fn table_row(block: &BlockInfo, catalog: &Catalog) -> Vec<String> {
     let mark = |on: bool, mark: &str| if on { mark.to_owned() } else { String::new() };
     let padding = block.end().address() - block.data.address() - block.logical_size;
     vec![
@@ -156,38 +174,37 @@ fn table_row(block: &BlockInfo) -> Vec<String> {
         mark(Sort::Locked.matches(block), "L"),
         mark(Sort::Purgeable.matches(block), "P"),
         mark(Sort::Resource.matches(block), "R"),
+        label_text(block, catalog),
     ]
 }
 
 pub fn run(args: &Args, out: &mut impl Write) -> Result<Verdict, Failure> {
     let image = args.image.load()?;
+    let catalog = image.catalog();
     let listings: Vec<_> =
         image.zones.iter().map(|&zone| Listing::new(args, &image, zone)).collect();
     match args.format {
         Format::Table => {
             for (index, listing) in listings.iter().enumerate() {
                 write!(out, "{}", if index == 0 { "" } else { "\n" })?;
-                listing.write_table(&image, out)?;
+                listing.write_table(&image, &catalog, out)?;
             }
         }
         Format::Tsv => {
-            let heading =
-                ["zone", "start", "kind", "logicalSize", "physicalSize", "handle", "flags"];
-            write_tsv(
-                out,
-                &heading,
-                &listings.iter().flat_map(Listing::tsv_rows).collect::<Vec<_>>(),
-            )?;
+            let mut heading =
+                vec!["zone", "start", "kind", "logicalSize", "physicalSize", "handle", "flags"];
+            if args.labels {
+                heading.extend(["type", "id", "file", "name", "label"]);
+            }
+            let rows = listings
+                .iter()
+                .flat_map(|listing| listing.tsv_rows(args.labels.then_some(&catalog)));
+            write_tsv(out, &heading, &rows.collect::<Vec<_>>())?;
         }
-        Format::Json => write_json(out, &listings.iter().map(Listing::json).collect())?,
+        Format::Json => {
+            write_json(out, &listings.iter().map(|listing| listing.json(&catalog)).collect())?
+        }
     }
     out.flush()?;
-    let mut verdict = Verdict::Fine;
-    for (zone, damage) in
-        listings.iter().filter_map(|listing| Some((listing.zone.start, listing.damage?)))
-    {
-        warn(format_args!("the list of the zone at {zone:x} stops short: {damage}"));
-        verdict = Verdict::Faulty;
-    }
-    Ok(verdict)
+    Ok(image.verdict())
 }

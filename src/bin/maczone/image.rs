@@ -1,42 +1,52 @@
 //! Loading a RAM dump, and telling a damaged heap from a file that is no dump.
 
-use std::io::{self, Read};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use flate2::read::MultiGzDecoder;
-use maczone::inspect::{LowMemory, ZoneInfo, find_zones, find_zones_from};
+use maczone::inspect::{BlockInfo, Catalog, LowMemory, ZoneInfo, find_zones, find_zones_from};
 use maczone::{Error, Memory, Ptr, Ram};
 
-use crate::{Failure, files, warn};
+use crate::arguments::{ZONE_GLOBALS, ZoneName, address, zone};
+use crate::forms::{self, Dump};
+use crate::orientation::{Clues, Origin};
+use crate::{Failure, Verdict, files, warn};
 
-/// The largest image, after unzipping.
+/// The largest image, before and after unpacking.
 const MAX_IMAGE: u64 = maczone::script::MAX_RAM as u64;
 
 #[derive(clap::Args)]
 pub struct ImageArgs {
-    /// A RAM dump, raw or gzipped; `-` is standard input
+    /// A RAM dump: raw, byte-swapped, gzipped, zipped, hexadecimal text, Intel hex, S-records or
+    /// ELF; `-` is standard input
     #[arg(value_name = "IMAGE")]
     pub path: PathBuf,
-    /// Look only at the zone at this address and those inside it; may be repeated
-    #[arg(long = "zone", value_parser = address, value_name = "ADDR")]
-    zones: Vec<Ptr>,
-    /// The guest address of the file's first byte
-    #[arg(long, value_parser = address, value_name = "ADDR", default_value = "0")]
-    base: Ptr,
+    #[command(flatten)]
+    selection: Selection,
 }
 
-/// A hexadecimal address, with `$`, `0x` or no prefix.
-pub fn address(text: &str) -> Result<Ptr, String> {
-    let digits =
-        ["$", "0x", "0X"].iter().find_map(|prefix| text.strip_prefix(prefix)).unwrap_or(text);
-    let value = u32::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+'));
-    value.map(Ptr::new).ok_or_else(|| "expected a hexadecimal address of up to 8 digits".to_owned())
+impl ImageArgs {
+    pub fn load(&self) -> Result<Image, Failure> {
+        self.selection.load(&self.path)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Selection {
+    /// Look only at this zone (an address, SysZone, ApplZone or TheZone) and those inside it; may be repeated
+    #[arg(long = "zone", value_parser = zone, value_name = "ZONE")]
+    zones: Vec<ZoneName>,
+    /// The guest address of the file's first byte [default: what the file shows, or else 0]
+    #[arg(long, value_parser = address, value_name = "ADDR")]
+    base: Option<Ptr>,
 }
 
 pub struct Image {
     pub memory: Ram<Vec<u8>>,
+    /// The address after its last byte.
+    pub end: u32,
+    /// Those that were asked for.
     pub zones: Vec<ZoneInfo>,
     pub low_memory: Option<LowMemory>,
+    is_narrowed: bool,
 }
 
 impl Image {
@@ -44,69 +54,120 @@ impl Image {
     pub fn names(&self, zone: &ZoneInfo) -> Vec<&'static str> {
         names(self.low_memory, zone)
     }
+
+    /// Of every zone, asked for or not: maps and references lead from one to another.
+    pub fn catalog(&self) -> Catalog {
+        if !self.is_narrowed || self.low_memory.is_none() {
+            return Catalog::new(&self.memory, &self.zones);
+        }
+        let all = find_zones(&self.memory);
+        let starts: Vec<_> = all.iter().chain(&self.zones).map(|zone| zone.start).collect();
+        Catalog::new(&self.memory, &find_zones_from(&self.memory, &starts))
+    }
+
+    /// Whether a block is in a zone that was asked for.
+    pub fn shows(&self, block: &BlockInfo) -> bool {
+        let mut outermost = self.zones.iter().filter(|zone| zone.parent.is_none());
+        !self.is_narrowed || outermost.any(|zone| (zone.start..zone.end()).contains(&block.header))
+    }
+
+    /// Warns of each zone that cannot be walked to its end, since its later blocks are missed.
+    pub fn verdict(&self) -> Verdict {
+        let mut verdict = Verdict::Fine;
+        for zone in &self.zones {
+            if let Some(Err(damage)) = zone.blocks(&self.memory).last() {
+                warn(format_args!(
+                    "the list of the zone at {:x} stops short: {damage}",
+                    zone.start
+                ));
+                verdict = Verdict::Faulty;
+            }
+        }
+        verdict
+    }
 }
 
 pub fn names(low_memory: Option<LowMemory>, zone: &ZoneInfo) -> Vec<&'static str> {
-    let globals = low_memory.into_iter().flat_map(|low| {
-        [
-            (low.system_zone, "SysZone"),
-            (low.application_zone, "ApplZone"),
-            (low.current_zone, "TheZone"),
-        ]
-    });
-    globals.filter(|&(start, _)| start == zone.start).map(|(_, name)| name).collect()
+    let globals =
+        ZONE_GLOBALS.into_iter().filter(|(_, read)| low_memory.map(read) == Some(zone.start));
+    globals.map(|(name, _)| name).collect()
 }
 
-impl ImageArgs {
-    pub fn load(&self) -> Result<Image, Failure> {
-        let bytes = self.read()?;
-        let end = u64::from(self.base.address()) + bytes.len() as u64;
+fn read(path: &Path) -> Result<Dump, Failure> {
+    if path.metadata().is_ok_and(|file| file.len() > MAX_IMAGE) {
+        return Err(files::failure(path, forms::too_large(MAX_IMAGE)));
+    }
+    let file = forms::read_all(files::open(path)?, MAX_IMAGE, "file");
+    file.and_then(|file| forms::unpack(file, MAX_IMAGE))
+        .map_err(|cause| files::failure(path, cause))
+}
+
+impl Selection {
+    pub fn load(&self, path: &Path) -> Result<Image, Failure> {
+        let Dump { address, mut bytes } = read(path)?;
+        let stated = address.and_then(|address| u32::try_from(address).ok()).map(Ptr::new);
+        let given = self
+            .zones
+            .iter()
+            .filter_map(|zone| if let ZoneName::At(at) = *zone { Some(at) } else { None });
+        let origin = Clues { given: self.base, stated, zones: &given.collect::<Vec<_>>() }
+            .orient(&mut bytes);
+        let mut source = Source { path, base: origin.base(), zones: Vec::new() };
+        let end = u64::from(source.base.address()) + bytes.len() as u64;
         if bytes.is_empty() {
-            return Err(self.failure("the file is empty, so it is not a RAM dump"));
+            return Err(source.failure("the file is empty, so it is not a RAM dump"));
         } else if end > 1 << 32 {
-            return Err(
-                self.failure("with this --base the image would pass the end of the address space")
-            );
+            return Err(source
+                .failure("with this --base the image would pass the end of the address space"));
         }
-        let memory = Ram::new(self.base.address(), bytes);
-        let low_memory = LowMemory::read(&memory);
-        let zones = match (&self.zones[..], low_memory) {
+        let memory = Ram::new(source.base.address(), bytes);
+        let low_memory = LowMemory::read(&memory).filter(|_| matches!(origin, Origin::At(_)));
+        for &zone in &self.zones {
+            source.zones.push(source.resolve(zone, &memory, low_memory)?);
+        }
+        let zones = match (&source.zones[..], low_memory) {
             ([], Some(_)) => find_zones(&memory),
-            ([], None) => find_zones_from(&memory, &[self.base]),
+            ([], None) => find_zones_from(&memory, &[source.base]),
             (roots, _) => find_zones_from(&memory, roots),
         };
-        let image = Image { memory, zones, low_memory };
-        self.check_is_dump(&image, end)?;
-        self.check_is_whole(&image, end)?;
+        let is_narrowed = !self.zones.is_empty();
+        let image =
+            Image { memory, end: end.min(u32::MAX.into()) as u32, zones, low_memory, is_narrowed };
+        source.check_is_dump(&image, end)?;
+        source.check_is_whole(&image, end)?;
         Ok(image)
     }
+}
 
+/// Where an image came from, and the zones that were asked for.
+struct Source<'a> {
+    path: &'a Path,
+    base: Ptr,
+    zones: Vec<Ptr>,
+}
+
+impl Source<'_> {
     fn failure(&self, cause: impl std::fmt::Display) -> Failure {
-        files::failure(&self.path, cause)
+        files::failure(self.path, cause)
     }
 
-    fn read(&self) -> Result<Vec<u8>, Failure> {
-        let too_large =
-            || self.failure(format!("the image is over the limit of {} GiB", MAX_IMAGE >> 30));
-        if self.path.metadata().is_ok_and(|file| file.len() > MAX_IMAGE) {
-            return Err(too_large());
-        }
-        let (mut input, mut magic, mut bytes) = (files::open(&self.path)?, Vec::new(), Vec::new());
-        let read = input.by_ref().take(3).read_to_end(&mut magic).and_then(|_| {
-            let whole = magic.as_slice().chain(input);
-            if magic == [0x1f, 0x8b, 8] {
-                MultiGzDecoder::new(whole).take(MAX_IMAGE + 1).read_to_end(&mut bytes)
-            } else {
-                whole.take(MAX_IMAGE + 1).read_to_end(&mut bytes)
+    fn resolve(
+        &self,
+        zone: ZoneName,
+        memory: &impl Memory,
+        low_memory: Option<LowMemory>,
+    ) -> Result<Ptr, Failure> {
+        match zone {
+            ZoneName::Global((name, read)) => {
+                (low_memory.map(read).filter(|start| !start.is_nil())).ok_or_else(|| {
+                    self.failure(format!("--zone {name}: that global is not set in this dump"))
+                })
             }
-        });
-        match read {
-            Ok(len) if len as u64 > MAX_IMAGE => Err(too_large()),
-            Ok(_) => Ok(bytes),
-            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                Err(self.failure("the gzip file is truncated"))
+            ZoneName::At(flagged) => {
+                let plain = Ptr::new(flagged.address() & 0xff_ffff);
+                let is_zone = |start| ZoneInfo::at(memory, start).is_recognisable(memory);
+                Ok(if !is_zone(flagged) && is_zone(plain) { plain } else { flagged })
             }
-            Err(error) => Err(self.failure(format!("cannot read: {error}"))),
         }
     }
 
@@ -128,7 +189,7 @@ impl ImageArgs {
             return Ok(());
         }
         Err(self.failure(match image.low_memory {
-            None if self.base.is_nil() => "not a RAM dump, or a truncated one: it is too short for the low-memory globals",
+            None if self.base.is_nil() => "not a RAM dump, or a truncated one: it is too short for the low-memory globals (for a part of RAM, give --base)",
             None => "no zone starts at --base; name one with --zone",
             Some(_) => "not a RAM dump, or a truncated one: SysZone and ApplZone lead to no zone (for a part of RAM, give --base and --zone)",
         }))

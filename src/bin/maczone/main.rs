@@ -1,12 +1,18 @@
 //! The `maczone` command: plays call scripts and inspects RAM dumps.
 
+mod arguments;
 mod blocks;
 mod check;
+mod diff;
 mod files;
+mod forms;
 mod image;
+mod leaks;
 mod locate;
 mod map;
+mod orientation;
 mod replay;
+mod resources;
 mod table;
 mod zones;
 
@@ -19,7 +25,7 @@ use clap::{Parser, Subcommand};
 #[derive(Parser)]
 #[command(
     version,
-    after_help = "Exit status: 0 all is well, 1 a difference or damage, 2 unreadable input."
+    after_help = "Exit status: 0 all is well, 1 a difference, a leak or damage, 2 unreadable input."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -36,6 +42,12 @@ enum Command {
     Blocks(blocks::Args),
     /// Say what an address in a RAM dump is
     Where(locate::Args),
+    /// List the resources that are in memory in a RAM dump, with totals by type
+    Resources(resources::Args),
+    /// List the blocks of a RAM dump that nothing refers to
+    Leaks(leaks::Args),
+    /// List the blocks that are new, freed, purged, moved or resized between two RAM dumps
+    Diff(diff::Args),
     /// Check every zone of a RAM dump
     Check(check::Args),
     /// Draw the zones of a RAM dump as a web page
@@ -90,6 +102,9 @@ fn main() -> ExitCode {
         Command::Zones(args) => zones::run(&args, out),
         Command::Blocks(args) => blocks::run(&args, out),
         Command::Where(args) => locate::run(&args, out),
+        Command::Resources(args) => resources::run(&args, out),
+        Command::Leaks(args) => leaks::run(&args, out),
+        Command::Diff(args) => diff::run(&args, out),
         Command::Check(args) => check::run(&args, out),
         Command::Map(args) => map::run(&args, out),
     };

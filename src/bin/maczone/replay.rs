@@ -7,7 +7,7 @@ use maczone::script::{Player, Script};
 use maczone::{Debugging, Error, Policy, RomFamily};
 
 use crate::map::Film;
-use crate::{Failure, Verdict, files, warn};
+use crate::{Failure, Verdict, files, leaks, warn};
 
 /// Damage is met again by call after call; the first few say where it is.
 const MAX_DAMAGE_NOTES: usize = 5;
@@ -29,6 +29,9 @@ pub struct Args {
     /// Debugging modes, separated by commas
     #[arg(long, value_enum, value_delimiter = ',', value_name = "MODES")]
     debug: Vec<DebugMode>,
+    /// End with the line that allocated each block that is never freed
+    #[arg(long)]
+    leaks: bool,
     /// Write a web page that steps through the calls
     #[arg(long, value_name = "HTML")]
     map: Option<PathBuf>,
@@ -67,6 +70,7 @@ impl Args {
         });
         let player = Player::new().debugging(modes.collect());
         let player = self.rom.into_iter().fold(player, Player::rom);
+        let player = if self.leaks { player.track_allocations() } else { player };
         match self.policy {
             None => player,
             Some(PolicyName::Rom) => player.policy(Policy::Rom),
@@ -134,6 +138,9 @@ fn replay(args: &Args, path: &Path, out: &mut impl Write) -> Result<Verdict, Fai
         None if !args.check => {}
         None if compared == 0 => writeln!(out, "{name}: played, but it has no answers to compare")?,
         None => writeln!(out, "{name}: {compared} of {compared} answers agree")?,
+    }
+    if args.leaks {
+        leaks::write_allocations(&player.allocations(), out)?;
     }
     Ok(if difference.is_some() { Verdict::Faulty } else { Verdict::Fine })
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use maczone::BlockKind;
-use maczone::inspect::{BlockInfo, Tally, Totals};
+use maczone::inspect::{BlockInfo, Catalog, Label, Resource, Tally, Totals};
 use serde_json::{Value, json};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -80,7 +80,20 @@ pub fn totals_json(totals: &Totals) -> Value {
     Value::from_iter(entries)
 }
 
-pub fn block_json(block: &BlockInfo) -> Value {
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+pub fn label_text(block: &BlockInfo, catalog: &Catalog) -> String {
+    catalog.label(block).map(|label| label.to_string()).unwrap_or_default()
+}
+
+pub fn resource_json(Resource { kind, id, file, name, .. }: &Resource) -> Value {
+    json!({"type": kind.decode(), "id": id, "file": file, "name": name.decode()})
+}
+
+pub fn block_json(block: &BlockInfo, catalog: &Catalog) -> Value {
+    let label = catalog.label(block);
     json!({
         "header": block.header.address(),
         "start": block.data.address(),
@@ -89,5 +102,7 @@ pub fn block_json(block: &BlockInfo) -> Value {
         "logicalSize": block.logical_size,
         "handle": block.handle.map(maczone::Handle::address),
         "flags": block.state.bits(),
+        "label": label.map(|label| label.to_string()),
+        "resource": if let Some(Label::Resource(resource)) = label { resource_json(resource) } else { Value::Null },
     })
 }

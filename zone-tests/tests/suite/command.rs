@@ -235,3 +235,16 @@ fn pages_keep_users_text_as_text() {
     maczone(&["map", &dump], b"").expect_saying(0, &["a&b.ram", "<!doctype html>"]);
     maczone(&["map", &dump, "-o", &dump], b"").expect_saying(2, &["overwrite"]);
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_host_that_is_short_of_memory_gets_an_answer_or_an_error() {
+    let limited = |input: &[u8]| {
+        let command =
+            format!("ulimit -v 1000000; exec {:?} replay --check -", BUILT.join("maczone"));
+        run("/bin/sh", &["-c", &command], input)
+    };
+    limited(b"machine ram=7f000000\n").expect_saying(2, &["line 1", "no memory"]);
+    let comments = format!("machine\n{}", "#\n".repeat(50_000_000));
+    assert!(matches!(limited(comments.as_bytes()).0.status.code(), Some(0 | 2)));
+}

@@ -9,6 +9,8 @@ mod cpu;
 mod debugging;
 mod emulator;
 mod fast_policy;
+mod forms;
+mod heap_tools;
 mod host_api;
 mod host_faults;
 mod index;

@@ -148,3 +148,27 @@ fn a_recording_includes_rom_closures_methods_and_pascal_frames() {
         "{script}"
     );
 }
+
+#[test]
+fn named_arguments_spare_a_script_every_copied_address() {
+    let script = "machine 32 ram=100000 ready
+        @p = NewPtr d0=2000
+        @z = InitZone start=@p limit=@p+2000 masters=8
+        @h = NewHandle d0=3
+        poke *@h 616263
+        poke 2000 6278797a @h
+        Munger h=@h offset=0 ptr1=2000 len1=1 ptr2=2001 len2=3
+        peek *@h 5 => 6178797a63
+        @t = TempNewHandle size=20
+        TempDisposeHandle h=@t
+        poke &TheZone SysZone
+        peek &TheZone 4 => 00003000\n";
+    let printed = crate::command::maczone(&["replay", "--leaks", "-"], script.as_bytes()).expect(0);
+    assert_eq!(zone_tests::properties::assert_replays(script.as_bytes()), 2);
+    assert!(printed.contains("result=4") && printed.contains("code=0"), "{printed}");
+    let leaks: Vec<_> = printed.lines().filter_map(|line| line.strip_prefix("#   line ")).collect();
+    assert!(
+        matches!(leaks[..], [p, h] if p.starts_with("2: 8192 bytes") && h.starts_with("4: 5 bytes")),
+        "{leaks:?}"
+    );
+}

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use maczone::inspect::{BlockInfo, LowMemory, ZoneInfo, find_zones, find_zones_from};
+use maczone::inspect::{BlockInfo, Catalog, LowMemory, ZoneInfo, find_zones, find_zones_from};
 use maczone::script::{Line, Played};
-use maczone::{Memory, Ptr};
+use maczone::{Handle, Memory, Ptr};
 use serde_json::{Value, json};
 
 use crate::image::{self, Image};
@@ -65,7 +65,7 @@ impl Film {
     /// The page for one image.
     pub fn still(title: &str, image: &Image) -> String {
         let mut film = Self::new(title);
-        let changes = film.changes(&image.memory, &image.zones);
+        let changes = film.changes(&image.memory, &image.zones, &image.catalog());
         film.push(&json!([0, "", "", null, changes]));
         film.finish(false)
     }
@@ -76,7 +76,7 @@ impl Film {
         } else if self.steps.len() > MAX_STEP_BYTES {
             self.left_out += usize::from(line.is_call());
         } else if line.is_call() || played.answer.is_none() {
-            let changes = self.changes(memory, &self.zones_in(memory));
+            let changes = self.changes_in(memory);
             if line.is_call() || !changes.is_empty() {
                 let mut answer = played.answer.clone().unwrap_or_default();
                 answer.extend(played.callbacks.iter().map(|callback| format!("  > {callback}")));
@@ -96,7 +96,7 @@ impl Film {
     /// The page for the lines added, which have left `memory` as it is.
     pub fn page(mut self, memory: &impl Memory) -> String {
         if self.left_out > 0 || self.steps.is_empty() {
-            let changes = self.changes(memory, &self.zones_in(memory));
+            let changes = self.changes_in(memory);
             let note = format!("{} calls are left out to keep this page small", self.left_out);
             self.push(&json!([
                 0,
@@ -128,14 +128,30 @@ impl Film {
         find_zones_from(memory, &roots)
     }
 
+    fn changes_in(&mut self, memory: &impl Memory) -> Vec<Value> {
+        let zones = self.zones_in(memory);
+        self.changes(memory, &zones, &Catalog::new(memory, &zones))
+    }
+
     /// `[zone]` for one that is gone; else `[zone, its facts or null, blocks removed, blocks added]`.
-    fn changes(&mut self, memory: &impl Memory, zones: &[ZoneInfo]) -> Vec<Value> {
+    fn changes(
+        &mut self,
+        memory: &impl Memory,
+        zones: &[ZoneInfo],
+        catalog: &Catalog,
+    ) -> Vec<Value> {
         let low_memory = LowMemory::read(memory);
         let (mut before, mut changes) = (std::mem::take(&mut self.zones), Vec::new());
         for zone in zones {
             let old = before.remove(&zone.start).unwrap_or_default();
             let blocks: Vec<_> = zone.blocks(memory).flatten().collect();
+            // By handle where there is one, so that moves do not change them.
+            let labels = blocks.iter().filter_map(|block| {
+                let key = block.handle.map_or(block.header.address(), Handle::address);
+                Some((key.to_string(), catalog.label(block)?.to_string()))
+            });
             let facts = json!({
+                "labels": Value::from_iter(labels),
                 "limit": zone.limit.address(),
                 "depth": zone.depth,
                 "bits": zone.mode.bits(),

@@ -4,7 +4,7 @@
 /**
  * @typedef {"free"|"movable"|"purgeable"|"locked"|"nonrelocatable"} Sort
  * @typedef {{at: number, size: number, logical: number, sort: Sort, flags: number, handle: number}} Block
- * @typedef {{limit: number, depth: number, bits: number, names: string[], damage: ?string}} Facts
+ * @typedef {{limit: number, depth: number, bits: number, names: string[], labels: Object<number, string>, damage: ?string}} Facts
  * @typedef {{start: number, facts: Facts, blocks: Block[]}} Zone
  * @typedef {Map<number, Zone>} Heap Zones are never changed in place, so heaps can share them.
  * @typedef {[number, ?Facts, number[], number[]] | [number]} Change

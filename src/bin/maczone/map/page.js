@@ -19,6 +19,7 @@ function details(zone, block, barriers) {
   const barrier = barriers.find(({ fixed }) => fixed.includes(block));
   return [
     `${block.sort} block at ${hex(dataOf(zone, block))}`,
+    zone.facts.labels[block.handle || block.at],
     `${block.logical.toLocaleString("en")} bytes (${block.size.toLocaleString("en")} with header and padding)`,
     block.handle && [`handle ${hex(block.handle)}`, ...flags.map(([, name]) => name)].join(", "),
     barrier && `keeps ${bytes(barrier.below)} free below from ${bytes(barrier.above)} above`,

@@ -1,0 +1,83 @@
+//! Working out where a dump's bytes belong, and in what order they are.
+
+use maczone::inspect::{LowMemory, ZoneInfo};
+use maczone::{Memory, Ptr, Ram};
+
+use crate::arguments::ZONE_GLOBALS;
+
+/// Where a zone's first block names the zone: in 24-bit format, and in 32-bit.
+const FIRST_LINKS: [u32; 2] = [56, 60];
+
+/// Where a dump starts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    /// At this address, with whatever globals fall inside it.
+    At(Ptr),
+    /// It is the zone at this address, saved alone.
+    LoneZone(Ptr),
+}
+
+impl Origin {
+    pub fn base(self) -> Ptr {
+        let (Self::At(base) | Self::LoneZone(base)) = self;
+        base
+    }
+}
+
+/// Each undoes itself: bytes swapped in words, bytes reversed in longs, and words swapped in longs.
+const SWAPS: [fn(&mut [u8]); 3] = [
+    |bytes| bytes.as_chunks_mut::<2>().0.iter_mut().for_each(|word| word.reverse()),
+    |bytes| bytes.as_chunks_mut::<4>().0.iter_mut().for_each(|long| long.reverse()),
+    |bytes| bytes.as_chunks_mut::<4>().0.iter_mut().for_each(|long| long.rotate_left(2)),
+];
+
+/// What is known of a dump beforehand.
+pub struct Clues<'a> {
+    /// `--base`.
+    pub given: Option<Ptr>,
+    /// The address in the file.
+    pub stated: Option<Ptr>,
+    pub zones: &'a [Ptr],
+}
+
+impl Clues<'_> {
+    /// Puts `bytes` in the guest's order. If no zone shows in any order, they are left as they are.
+    pub fn orient(&self, bytes: &mut [u8]) -> Origin {
+        let unswapped = self.origin(bytes).or_else(|| {
+            SWAPS.iter().find_map(|swap| {
+                swap(bytes);
+                self.origin(bytes).or_else(|| {
+                    swap(bytes);
+                    None
+                })
+            })
+        });
+        unswapped.unwrap_or(Origin::At(self.given.or(self.stated).unwrap_or_default()))
+    }
+
+    fn origin(&self, bytes: &mut [u8]) -> Option<Origin> {
+        let links = FIRST_LINKS.map(|at| bytes.read_u32(at).ok().map(Ptr::new));
+        let (mut bases, mut alone) = (vec![self.given], vec![self.given]);
+        if self.given.is_none() {
+            // A debugger on the host gives the host's addresses.
+            bases = vec![self.stated, Some(Ptr::NIL)];
+            alone = [self.stated].into_iter().chain(links).collect();
+        }
+        let mut shows = |base: Ptr, zones: &[Ptr], reads_globals: bool| {
+            let memory = Ram::new(base.address(), &mut *bytes);
+            let low = LowMemory::read(&memory).filter(|_| reads_globals);
+            let named = low.into_iter().flat_map(|low| ZONE_GLOBALS.map(|(_, read)| read(low)));
+            let mut starts = named.filter(|start| !start.is_nil()).chain(zones.iter().copied());
+            low.is_some_and(|low| low.has_signature)
+                || starts.any(|start| ZoneInfo::at(&memory, start).is_recognisable(&memory))
+        };
+        let whole = bases.into_iter().flatten().find(|&base| shows(base, self.zones, true));
+        whole.map(Origin::At).or_else(|| {
+            alone
+                .into_iter()
+                .flatten()
+                .find(|&base| shows(base, &[base], false))
+                .map(Origin::LoneZone)
+        })
+    }
+}
