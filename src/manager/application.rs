@@ -67,8 +67,17 @@ impl MemoryManager {
         let params = InitParams { start, limit, more_masters: APPLICATION_MASTERS, grow_zone: 0 };
         let zone = self.plan_zone(memory, params, self.new_zone_format(memory))?;
 
+        // Writing the new zone drops those that start where it goes.
+        let first_gone = adjoined.map_or(old, |system| system.end());
+        if adjoined.is_some() || system.is_none_or(|system| system.start != old) {
+            let past_old = old.saturating_add(1);
+            self.drop_zones(
+                memory,
+                first_gone..if adjoined.is_some() { start } else { past_old.min(start) },
+            );
+            self.drop_zones(memory, first_gone.max(limit)..past_old);
+        }
         if let Some(system) = adjoined {
-            self.drop_zones(memory, system.end()..limit.max(old.saturating_add(1)));
             let trailer =
                 geometry(self.options, system.mode).growth_limit(start - system.mode.min_block());
             self.in_zone(
@@ -77,8 +86,6 @@ impl MemoryManager {
                 false,
                 |zone, memory, context| zone.extend(memory, context, Some(trailer)),
             )?;
-        } else if system.is_some_and(|system| system.start != old) {
-            self.drop_zones(memory, old..old.saturating_add(1));
         }
         self.write_zone(memory, zone, true)?;
         for (global, value) in [

@@ -76,6 +76,9 @@ impl MemoryManager {
 
     /// Forgets the zones that start in `range`, with those inside them, and tells the observer.
     pub(super) fn drop_zones<M: Memory + ?Sized>(&mut self, memory: &mut M, range: Range<u32>) {
+        if range.is_empty() {
+            return;
+        }
         let met =
             self.zones.live_in(memory, range.start, range.end).map(|known| known.bounds().start);
         let starts = self.zones.named(memory).into_iter().chain([range.start]).chain(met);

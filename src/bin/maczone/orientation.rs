@@ -56,28 +56,35 @@ impl Clues<'_> {
     }
 
     fn origin(&self, bytes: &mut [u8]) -> Option<Origin> {
-        let links = FIRST_LINKS.map(|at| bytes.read_u32(at).ok().map(Ptr::new));
-        let (mut bases, mut alone) = (vec![self.given], vec![self.given]);
-        if self.given.is_none() {
-            // A debugger on the host gives the host's addresses.
-            bases = vec![self.stated, Some(Ptr::NIL)];
-            alone = [self.stated].into_iter().chain(links).collect();
+        // A debugger on the host gives the host's addresses, so 0 is tried too.
+        let bases = self.given.map_or([self.stated, Some(Ptr::NIL)], |given| [Some(given), None]);
+        if let Some(base) = bases.into_iter().flatten().find(|&base| self.shows_zones(bytes, base))
+        {
+            return Some(Origin::At(base));
         }
-        let mut shows = |base: Ptr, zones: &[Ptr], reads_globals: bool| {
+        let links = FIRST_LINKS.map(|at| bytes.read_u32(at).ok().filter(|_| self.given.is_none()));
+        let named = self.given.or(self.stated).filter(|&base| {
             let memory = Ram::new(base.address(), &mut *bytes);
-            let low = LowMemory::read(&memory).filter(|_| reads_globals);
-            let named = low.into_iter().flat_map(|low| ZONE_GLOBALS.map(|(_, read)| read(low)));
-            let mut starts = named.filter(|start| !start.is_nil()).chain(zones.iter().copied());
-            low.is_some_and(|low| low.has_signature)
-                || starts.any(|start| ZoneInfo::at(&memory, start).is_recognisable(&memory))
+            ZoneInfo::at(&memory, base).is_recognisable(&memory)
+        });
+        // A first block always names the base that is taken from it, so `bkLim` must agree.
+        let mut inferred = || {
+            links.into_iter().flatten().find(|&base| {
+                let memory = Ram::new(base, &mut *bytes);
+                let zone = ZoneInfo::at(&memory, Ptr::new(base));
+                zone.is_recognisable(&memory)
+                    && zone.blocks(&memory).next().is_some_and(|first| first.is_ok())
+            })
         };
-        let whole = bases.into_iter().flatten().find(|&base| shows(base, self.zones, true));
-        whole.map(Origin::At).or_else(|| {
-            alone
-                .into_iter()
-                .flatten()
-                .find(|&base| shows(base, &[base], false))
-                .map(Origin::LoneZone)
-        })
+        named.or_else(|| inferred().map(Ptr::new)).map(Origin::LoneZone)
+    }
+
+    fn shows_zones(&self, bytes: &mut [u8], base: Ptr) -> bool {
+        let memory = Ram::new(base.address(), bytes);
+        let low = LowMemory::read(&memory);
+        let named = low.into_iter().flat_map(|low| ZONE_GLOBALS.map(|(_, read)| read(low)));
+        let mut starts = named.filter(|start| !start.is_nil()).chain(self.zones.iter().copied());
+        low.is_some_and(|low| low.has_signature)
+            || starts.any(|start| ZoneInfo::at(&memory, start).is_recognisable(&memory))
     }
 }

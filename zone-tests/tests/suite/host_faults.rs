@@ -71,9 +71,10 @@ fn a_panic_in_a_toolbox_function_unwinds_the_call() {
 
 #[test]
 fn the_observer_hears_of_every_block_of_a_zone_that_is_replaced() {
-    for way in 0..3 {
+    for (way, temporary) in (0..3).flat_map(|way| [(way, 0), (way, 0x4000)]) {
         let mut ram = vec![0; RAM as usize];
-        let mut mac = MacBuilder::new(RAM).build(&mut ram, Options::new()).unwrap();
+        let builder = MacBuilder::new(RAM).temporary_zone_size(temporary);
+        let mut mac = builder.build(&mut ram, Options::new()).unwrap();
         let zone = mac.application_zone(&ram).unwrap();
         let handle = mac.new_handle(&mut ram, 77).unwrap();
         let ptr = mac.new_ptr(&mut ram, 0).unwrap();
