@@ -86,9 +86,9 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         is_real(self.memory, self.bounds(), &self.state.index, block, patience)
     }
 
-    /// Rebuilds the index, unless this call has. True if it did.
-    pub fn refresh_index(&mut self) -> bool {
-        self.state.refresh_index(self.memory)
+    /// Rebuilds the index, unless this call has.
+    pub fn refresh_index(&mut self) {
+        self.state.refresh_index(self.memory);
     }
 
     /// The index is off, or has just been caught out.

@@ -82,7 +82,7 @@ impl<'a, M: Memory + ?Sized, F: Format> Heap<'a, M, F> {
     /// Stores the zone's header. Every call ends with this, however it went.
     #[inline(always)]
     pub fn close(&mut self) -> Result<()> {
-        self.state.is_fresh = false;
+        self.state.built = state::Built::BeforeThisCall;
         Ok(self.state.header.write(self.memory, self.state.bounds.start)?)
     }
 

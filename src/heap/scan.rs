@@ -4,6 +4,7 @@
 //! do, so the heap ends up the same with or without it.
 
 use super::index::Tree;
+use super::state::Built;
 use super::{ALL, Heap};
 use crate::error::Result;
 use crate::layout::{Block, Format};
@@ -30,15 +31,21 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// a block has confirmed it, but one that finds none may have been misled. So before that
     /// counts, the blocks that the index knows must add up to `zcbFree`.
     pub fn audit_index(&mut self) -> Result<bool> {
-        if self.state.is_fresh || !self.state.index.is_on() {
-            return Ok(false);
+        if self.state.built == Built::BeforeThisCall && self.state.index.is_on() {
+            let (mut at, mut total) = (self.first(), 0);
+            while let Some(free) = self.next_free(at)? {
+                self.state.index.raise(Tree::Free, free.at, free.size);
+                (at, total) = (free.end(), total + free.size);
+            }
+            if total != self.free_bytes() {
+                self.refresh_index();
+            }
         }
-        let (mut at, mut total) = (self.first(), 0);
-        while let Some(free) = self.next_free(at)? {
-            self.state.index.raise(Tree::Free, free.at, free.size);
-            (at, total) = (free.end(), total + free.size);
+        let has_misled = self.state.built == Built::AfterSomeScans;
+        if has_misled {
+            self.state.built = Built::InTime;
         }
-        Ok(self.state.is_fresh || (total != self.free_bytes() && self.refresh_index()))
+        Ok(has_misled)
     }
 
     #[inline]

@@ -9,6 +9,17 @@ use crate::memory::Memory;
 /// How many blocks of a rebuild each call pays for.
 const CREDIT_PER_CALL: i64 = 64;
 
+/// When the index was built.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Built {
+    /// Someone else may have outdated it.
+    BeforeThisCall,
+    /// It is right now, but may have misled the scans that this call has made already.
+    AfterSomeScans,
+    /// No scan that still counts can have been misled.
+    InTime,
+}
+
 #[derive(Debug)]
 pub(crate) struct HeapState {
     pub(super) bounds: Bounds,
@@ -22,8 +33,7 @@ pub(crate) struct HeapState {
     in_step: bool,
     /// Negative until the calls since the last rebuild have paid for it.
     credit: i64,
-    /// Whether the index was built during this call, so that nobody can have outdated it.
-    pub(super) is_fresh: bool,
+    pub(super) built: Built,
     pub(super) index: Index,
     /// The last master pointer on the free list; 0 if that is not known.
     pub(super) last_free_master: u32,
@@ -39,7 +49,7 @@ impl HeapState {
             wants_index: indexed,
             in_step: false,
             credit: 0,
-            is_fresh: false,
+            built: Built::BeforeThisCall,
             index: Index::default(),
             last_free_master: 0,
         }
@@ -109,25 +119,26 @@ impl HeapState {
         self.distrust();
         self.bounds = Bounds::read(memory, self.bounds.start, self.machine)?;
         self.header = Fields::read(memory, self.bounds.start)?;
-        (self.in_step, self.is_fresh, self.last_free_master) = (true, false, 0);
+        (self.in_step, self.built, self.last_free_master) = (true, Built::BeforeThisCall, 0);
         self.refresh_index(memory);
+        self.built = Built::InTime;
         Ok(())
     }
 
-    /// Rebuilds the index, unless this call has. True if it did.
+    /// Rebuilds the index, unless this call has.
     ///
     /// A heap that cannot be walked to its end gets no index, and only a call that meets the
     /// damage fails: a guest may be halfway through a move of its own.
     #[cold]
-    pub(super) fn refresh_index<M: Memory + ?Sized>(&mut self, memory: &M) -> bool {
-        if !self.wants_index || core::mem::replace(&mut self.is_fresh, true) {
-            return false;
+    pub(super) fn refresh_index<M: Memory + ?Sized>(&mut self, memory: &M) {
+        if !self.wants_index || self.built != Built::BeforeThisCall {
+            return;
         }
+        self.built = Built::AfterSomeScans;
         if self.fill_index(memory).is_err() {
             self.index.turn_off();
             self.distrust();
         }
-        true
     }
 
     fn fill_index<M: Memory + ?Sized>(&mut self, memory: &M) -> Result<()> {

@@ -6,11 +6,7 @@
 use std::panic::catch_unwind;
 use std::process::ExitCode;
 
-use maczone::testing::Operation;
-use zone_tests::properties::managers_take_turns;
-use zone_tests::rig::Random;
-
-const OPERATIONS_A_RUN: usize = 400;
+use zone_tests::properties::soak_run;
 
 fn main() -> ExitCode {
     let numbers: Result<Vec<u64>, _> = std::env::args().skip(1).map(|word| word.parse()).collect();
@@ -24,10 +20,7 @@ fn main() -> ExitCode {
     };
     let (mut calls, mut seed) = (0, first);
     while calls < wanted {
-        let mut random = Random(Random(seed).bits());
-        let data: Vec<_> =
-            (0..3 + OPERATIONS_A_RUN * Operation::SIZE).map(|_| random.bits() as u8).collect();
-        let Ok(made) = catch_unwind(|| managers_take_turns(&data)) else {
+        let Ok(made) = catch_unwind(|| soak_run(seed)) else {
             eprintln!("failed after {calls} calls; `soak 1 {seed}` repeats the run");
             return ExitCode::FAILURE;
         };

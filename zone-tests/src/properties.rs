@@ -7,7 +7,7 @@ use maczone::testing::{Model, Operation, operations};
 use maczone::trap::{Outcome, Registers, TrapServer, words};
 use maczone::{Memory, MemoryManager, Policy, Ptr, Ram};
 
-use crate::rig::{RAM, options_of_family, small_mac};
+use crate::rig::{RAM, Random, options_of_family, small_mac};
 
 /// The last of `data` picks the ROM.
 fn start(choice: u8, data: &[u8], indexed: bool) -> (MemoryManager, Vec<u8>, Model) {
@@ -68,6 +68,13 @@ pub fn managers_take_turns(data: &[u8]) -> usize {
         calls += usize::from(!operation.is_guest_edit());
     }
     calls
+}
+
+/// One run of the soak: 400 operations from `seed`, by two managers. Gives the number of calls made.
+pub fn soak_run(seed: u64) -> usize {
+    let mut random = Random(Random(seed).bits());
+    let data: Vec<_> = (0..3 + 400 * Operation::SIZE).map(|_| random.bits() as u8).collect();
+    managers_take_turns(&data)
 }
 
 /// The index changes no byte of the result.

@@ -43,6 +43,13 @@ fn someone_else_may_make_any_legal_call() {
     });
 }
 
+/// In this run a compaction skips a free block that the index has missed, and only then catches the
+/// index out. `MoveHHi` needs it to start again.
+#[test]
+fn a_scan_is_repeated_if_the_index_is_caught_out_halfway() {
+    assert!(properties::soak_run(192_642) > 0);
+}
+
 #[test]
 fn indexed_and_walking_searches_leave_identical_memory() {
     check(400, 1501, |Bytes(data)| properties::index_and_walk_agree(&data));
