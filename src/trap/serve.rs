@@ -8,7 +8,7 @@ impl MemoryManager {
     /// Serves an A-line trap, if it is one of the Memory Manager's.
     ///
     /// Pascal arguments are taken at `registers.sp` and popped. Return addresses are the caller's
-    /// business, so the auto-pop bit is ignored here; [`Dispatcher`] handles it.
+    /// business, so the auto-pop bit is ignored here; [`Dispatcher`](super::Dispatcher) handles it.
     ///
     /// ```
     /// use maczone::trap::{Outcome, Registers, words};
