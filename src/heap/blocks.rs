@@ -37,14 +37,17 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         Ok(block)
     }
 
-    /// Tells the index if the block that is now free at `at` has a free one below it.
+    /// Tells the index if the block that is now free at `at` has a free one below it. Gives the
+    /// block that the hints have there.
     #[inline(always)]
-    pub(super) fn note_free_below(&mut self, at: u32) {
-        match self.hinted_below(at) {
+    pub(super) fn note_free_below(&mut self, at: u32) -> Option<Block> {
+        let below = self.hinted_below(at);
+        match below {
             Some(below) if below.is_free() => self.state.index.raise(Tree::Free, below.at, VISIT),
             None if at != self.first() && self.state.index.is_on() => self.state.distrust(),
             _ => {}
         }
+        below
     }
 
     /// Makes a free block above one that is in use, from bytes already counted in `zcbFree`.
@@ -97,10 +100,10 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         let (free, unmerged) =
             self.join_following(Block::free(block.at, block.size), up_to, drop)?;
         self.add_free_bytes(block.size);
+        let below = self.note_free_below(block.at);
         if block.is_nonrelocatable() {
-            self.note_gap_around(free);
+            self.note_gap_around(free, below);
         }
-        self.note_free_below(block.at);
         self.write_free(free, unmerged)
     }
 

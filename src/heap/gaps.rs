@@ -33,8 +33,8 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// Tells the index of the gap around a wall that has become `free`. Among other pointers its
     /// length is known at once, which spares the next search a visit.
     #[inline]
-    pub(super) fn note_gap_around(&mut self, free: Block) {
-        let below = match self.hinted_below(free.at) {
+    pub(super) fn note_gap_around(&mut self, free: Block, below: Option<Block>) {
+        let below = match below {
             Some(below) if below.is_free() => self.hinted_below(below.at),
             below => below,
         };
@@ -63,8 +63,13 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
                     .filter(|below| below.at >= from && below.at < page);
             }
             let (mut longest, mut starts) = (0, self.state.index.starts_in(page));
-            while let Some(other) = below.take().or_else(|| self.next_wall(&mut starts)) {
-                let len = if other.at < from { 0 } else { self.gap_after(other, n) };
+            let mut next = below.or_else(|| self.next_wall(&mut starts));
+            while let Some(other) = next {
+                next = self.next_wall(&mut starts);
+                let len = match next {
+                    Some(next) => next.at.wrapping_sub(other.end()),
+                    None => self.gap_after(other, n),
+                };
                 if other.at < from {
                     longest = VISIT;
                 } else if len >= n {

@@ -27,17 +27,29 @@ fn value(size: u32) -> i16 {
     (size / 2).min(i16::MAX as u32 - 1) as i16 + i16::from(size == VISIT)
 }
 
-/// A bit for each child that is `wanted` or more, four children to a multiplication.
+/// For each child to start from, a bit for it and for each one after it. Taking the bits from a
+/// table makes all children alike, so that the compiler compares them as one vector.
+static BITS_FROM: [[u16; FAN_OUT]; FAN_OUT] = {
+    let (mut table, mut cell) = ([[0; FAN_OUT]; FAN_OUT], 0);
+    while cell < FAN_OUT * FAN_OUT {
+        let (from, child) = (cell / FAN_OUT, cell % FAN_OUT);
+        table[from][child] = if child >= from { 1 << child } else { 0 };
+        cell += 1;
+    }
+    table
+};
+
+/// A bit for each child from `from` on that is `wanted` or more.
 #[inline(always)]
-fn at_least(node: &Node, wanted: i16) -> u32 {
-    const LANES: u64 = 0x0001_0001_0001_0001;
-    // Each lane's top bit comes out set if it is large enough; the product gathers the four.
-    let bias = LANES * (0x8000 - wanted as u64);
-    node.as_chunks::<4>().0.iter().enumerate().fold(0, |all, (quarter, lanes)| {
-        let word = lanes.iter().rfold(0, |word, &lane| word << 16 | u64::from(lane as u16));
-        let tops = (word + bias) >> 15 & LANES;
-        all | ((tops.wrapping_mul(0x0001_0002_0004_0008) >> 48) as u32) << (4 * quarter)
-    })
+fn at_least(node: &Node, from: usize, wanted: i16) -> u16 {
+    let bits = node.iter().zip(&BITS_FROM[from]);
+    bits.fold(0, |all, (&bound, bit)| all | (bit & u16::from(bound >= wanted).wrapping_neg()))
+}
+
+/// Inlined, this is not vectorised.
+#[inline(never)]
+fn largest(node: &Node) -> i16 {
+    node.iter().copied().fold(i16::MIN, i16::max)
 }
 
 impl MaxTree {
@@ -102,9 +114,8 @@ impl MaxTree {
         loop {
             let number = index / FAN_OUT;
             let node = self.levels[level].get(number)?;
-            let children = at_least(node, wanted);
-            if let ahead @ 1.. = children >> (index % FAN_OUT) {
-                index += ahead.trailing_zeros() as usize;
+            if let children @ 1.. = at_least(node, index % FAN_OUT, wanted) {
+                index = number * FAN_OUT + children.trailing_zeros() as usize;
                 if level == 0 {
                     return Some(index);
                 }
@@ -113,9 +124,8 @@ impl MaxTree {
                 index = (number + 1) * FAN_OUT;
             } else {
                 // A search that came down to this node was misled by its parent.
-                if children == 0 && index % FAN_OUT == 0 {
-                    let largest = node.iter().copied().fold(0, i16::max);
-                    self.levels[level + 1].as_flattened_mut()[number] = largest;
+                if index % FAN_OUT == 0 {
+                    self.levels[level + 1].as_flattened_mut()[number] = largest(node);
                 }
                 (level, index) = (level + 1, number + 1);
             }

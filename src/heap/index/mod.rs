@@ -57,9 +57,14 @@ impl Iterator for PageStarts {
     fn next(&mut self) -> Option<u32> {
         let cell = core::num::NonZero::new(self.cells)?.trailing_zeros();
         self.cells &= self.cells - 1;
-        let is_late = self.late != 0 && self.late >> cell & 1 != 0;
-        Some(self.page + 4 * cell + 2 * u32::from(is_late))
+        Some(self.page + 4 * cell + if self.late == 0 { 0 } else { lateness(self.late, cell) })
     }
+}
+
+/// Out of line, so that zones that round to four bytes do not pay for it.
+#[inline(never)]
+fn lateness(late: u128, cell: u32) -> u32 {
+    2 * (late >> cell & 1) as u32
 }
 
 impl Index {
