@@ -26,10 +26,14 @@ bitflags::bitflags! {
 }
 
 /// The fields that nearly every call changes or depends on.
+///
+/// The two that are written together lie apart. Side by side they are loaded as one, and a load
+/// that spans two recent stores waits for every store before it, cache misses included.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(C)]
 pub(crate) struct Fields {
-    pub bk_lim: u32,
     pub h_fst_free: u32,
+    pub bk_lim: u32,
     pub zcb_free: u32,
     pub alloc_ptr: u32,
 }
