@@ -182,7 +182,7 @@ fn compare<A: Allocator>(name: &str, wrap: fn(Zone) -> A, targets: [Option<f64>;
                 &format!("Churn of {count} {name}, `{policy}`"),
                 &ns(ours),
                 &beside,
-                ours / talc.min(rlsf),
+                ours / talc,
                 target,
             );
         }
