@@ -19,7 +19,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Copies a movable block, header and all, to `to`. The caller mends what it leaves behind.
-    #[inline]
+    #[inline(always)]
     pub(super) fn move_block(
         &mut self,
         block: Block,
@@ -32,7 +32,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Finishes the move of a block whose bytes have come from `from`.
-    #[inline]
+    #[inline(always)]
     fn arrive(&mut self, block: Block, state: HandleState, from: u32) -> Result<Block> {
         self.state.index.add_start(block.at);
         self.attach(block, state)?;
@@ -73,6 +73,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         // The hole gets its header once, at the end, even if damage stops it on the way.
         let carried = self.carry(&mut hole, n, &mut vacated_end);
         self.state.index.add_start(hole.at);
+        self.state.index.note_packed(free.at, vacated_end.max(free.at));
         let unmerged = matches!(self.free_block_at(hole.end()), Ok(Some(_)));
         self.write_free(hole, unmerged)?;
         self.poison(hole.data(F::MODE), vacated_end, FREED_PATTERN)?;

@@ -4,6 +4,7 @@
 //! it.
 
 use alloc::vec::Vec;
+use core::ops::Range;
 
 use super::{VISIT, lengthen};
 
@@ -19,6 +20,8 @@ pub(super) struct MaxTree {
     levels: [Vec<Node>; LEVELS],
     /// The lowest level that has one node, or else the highest.
     top: usize,
+    /// No page below this one is marked for a visit.
+    visits_from: usize,
 }
 
 /// Exact below 64 KB. Larger sizes share a value, and a zone has few of them.
@@ -75,6 +78,9 @@ impl MaxTree {
             return;
         };
         *leaf = value.max(*leaf);
+        if size == VISIT {
+            self.visits_from = self.visits_from.min(page);
+        }
         if parents.as_flattened().get(page / FAN_OUT).is_some_and(|&parent| parent < value) {
             self.raise_ancestors(page, value);
         }
@@ -103,12 +109,27 @@ impl MaxTree {
         if let Some(node) = self.levels[0].get_mut(page / FAN_OUT) {
             let bound = &mut node[page % FAN_OUT];
             *bound = value(size).min(*bound);
+            self.visits_from += usize::from(self.visits_from == page && size != VISIT);
         }
+    }
+
+    pub fn zero(&mut self, pages: Range<usize>) {
+        self.levels[0].as_flattened_mut().get_mut(pages).unwrap_or_default().fill(0);
     }
 
     /// The first page from `from` on whose bound is `size` or more.
     #[inline(always)]
     pub fn next(&mut self, from: usize, size: u32) -> Option<usize> {
+        let is_lowest_visit = size == VISIT && from <= self.visits_from;
+        let found = self.search(if is_lowest_visit { self.visits_from } else { from }, size);
+        if is_lowest_visit {
+            self.visits_from = found.unwrap_or(usize::MAX);
+        }
+        found
+    }
+
+    #[inline(always)]
+    fn search(&mut self, from: usize, size: u32) -> Option<usize> {
         let wanted = value(size).max(1);
         let (mut level, mut index) = (if from == 0 { self.top } else { 0 }, from);
         loop {

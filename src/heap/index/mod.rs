@@ -148,6 +148,11 @@ impl Index {
         self.tree(tree).lower(page, size);
     }
 
+    /// Forgets the free blocks that started in `from..to`, to spare later scans a visit to each page.
+    pub fn note_packed(&mut self, from: u32, to: u32) {
+        self.free.zero(self.page(from) + 1..self.page(to));
+    }
+
     /// The start of the first page that may offer `size`, from the one that holds `from`.
     #[inline(always)]
     pub fn next_page(&mut self, tree: Tree, from: u32, size: u32) -> Option<u32> {

@@ -156,13 +156,12 @@ impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Fast<'a, M, F> {
         if let Some(free) = self.fit_or_compact(n)? {
             return Ok(free.size);
         }
-        self.heap.audit_index()?;
         let (mut at, mut largest) = (self.heap.first(), 0);
         while let Some(free) = self.heap.next_free(at)? {
             let hole = self.slide(free, ALL)?;
             (at, largest) = (hole.end(), largest.max(hole.size));
         }
-        Ok(largest)
+        if self.heap.audit_index()? { self.compact(n) } else { Ok(largest) }
     }
 
     fn purge(&mut self, n: u32) -> Step<bool> {

@@ -14,7 +14,7 @@ pub struct Mac {
     manager: MemoryManager,
     ram: Vec<u8>,
     random: Random,
-    handles: Vec<u32>,
+    pub handles: Vec<u32>,
 }
 
 impl Mac {
@@ -33,15 +33,20 @@ impl Mac {
         let limit = zone.address() + BYTES_A_HANDLE * count as u32 / 100 * percent;
         mac.trap(words::SET_APPL_LIMIT, 0, limit);
         mac.trap(words::MAX_APPL_ZONE, 0, 0);
-        for _ in 0..count / 64 + 1 {
-            mac.trap(words::MORE_MASTERS, 0, 0);
-        }
+        mac = mac.with_masters(count);
         for index in 0..count {
             let handle = mac.new_handle();
             mac.trap(words::H_SET_STATE, state(index), handle);
             mac.handles.push(handle);
         }
         mac
+    }
+
+    fn with_masters(mut self, count: usize) -> Self {
+        for _ in 0..count / 64 + 1 {
+            self.trap(words::MORE_MASTERS, 0, 0);
+        }
+        self
     }
 
     /// Makes a call that must succeed, and gives A0.
@@ -117,13 +122,20 @@ fn take_master(policy: Policy, count: usize) -> f64 {
     })
 }
 
-fn grow_on_demand(policy: Policy, count: usize) -> f64 {
-    let mut mac = Mac::new(policy, count);
+fn fill(mut mac: Mac, count: usize) -> f64 {
     time(count, || {
         for _ in 0..count {
             mac.new_handle();
         }
     })
+}
+
+fn grow_on_demand(policy: Policy, count: usize) -> f64 {
+    fill(Mac::new(policy, count), count)
+}
+
+fn grow_with_masters_made(policy: Policy, count: usize) -> f64 {
+    fill(Mac::new(policy, count).with_masters(count), count)
 }
 
 fn move_high(policy: Policy, count: usize) -> f64 {
@@ -144,7 +156,7 @@ fn append(policy: Policy, count: usize) -> f64 {
 pub fn run() {
     type Habit = fn(Policy, usize) -> f64;
     // With the policies that are held to a ratio of 2.
-    let habits: [(&str, Habit, &[Policy]); 6] = [
+    let habits: [(&str, Habit, &[Policy]); 7] = [
         ("Reload a purged resource", reload, &[Policy::Fast]),
         (
             "NewPtr(4000) and DisposePtr, half the handles locked",
@@ -153,6 +165,11 @@ pub fn run() {
         ),
         ("Take a master pointer, replace a handle", take_master, &[Policy::Fast, Policy::Rom]),
         ("NewHandle in a zone that grows on demand", grow_on_demand, &[Policy::Fast, Policy::Rom]),
+        (
+            "The same, master pointers made first",
+            grow_with_masters_made,
+            &[Policy::Fast, Policy::Rom],
+        ),
         ("MoveHHi", move_high, &[]),
         ("Append 16 bytes to a handle", append, &[]),
     ];
