@@ -70,6 +70,7 @@ pub trait Memory {
     }
 
     /// Fills `bytes` from memory.
+    #[inline(always)]
     fn read_bytes(&self, address: u32, bytes: &mut [u8]) -> Result<(), BusError> {
         for (index, chunk) in bytes.chunks_mut(4).enumerate() {
             let at = offset(address, index * 4)?;
@@ -85,6 +86,7 @@ pub trait Memory {
     }
 
     /// Writes `bytes` to memory.
+    #[inline(always)]
     fn write_bytes(&mut self, address: u32, bytes: &[u8]) -> Result<(), BusError> {
         for (index, chunk) in bytes.chunks(4).enumerate() {
             let at = offset(address, index * 4)?;
