@@ -27,7 +27,9 @@ enum {
     MAX_WORK = 200000000,
     TRAP_WORK = 30,
     SAVE_SEG_HANDLE = 0x930,
+    ILLEGAL = 4,
     LINE_A = 10,
+    RTR = 0x4e77,
     DEBUG_STR = 0xabff
 };
 
@@ -39,6 +41,8 @@ static uint64_t work;
 static bool has_returned;
 /* The top bytes under which the CPU has been given RAM. */
 static bool is_mirrored[256];
+/* The words of RAM that the CPU has run, and whether one has been written behind its back. */
+static bool is_code[RAM / 2], is_code_stale;
 
 static void fail(const char *format, ...) {
     va_list arguments;
@@ -155,6 +159,14 @@ static void on_exception(uc_engine *engine, uint32_t vector, void *userdata) {
     uint32_t at = cpu.pc & address_mask;
     bool is_subroutine = at >= ROUTINES;
     (void)userdata;
+    if (vector == ILLEGAL && load(at, 2) == RTR) {
+        /* Unicorn lacks this instruction. */
+        cpu.sr = (uint16_t)((cpu.sr & 0xff00) | (load(cpu.a[7], 2) & 0x1f));
+        cpu.pc = load(cpu.a[7] + 2, 4);
+        cpu.a[7] += 6;
+        write_cpu(&cpu);
+        return;
+    }
     if (vector != LINE_A) fail("the CPU took exception %u", vector);
     if (at == EXIT) {
         has_returned = true;
@@ -172,19 +184,38 @@ static void on_exception(uc_engine *engine, uint32_t vector, void *userdata) {
 }
 
 static void on_block(uc_engine *engine, uint64_t address, uint32_t size, void *userdata) {
-    (void)engine, (void)userdata;
-    if (address & 1) fail("address error: a jump to an odd address");
+    uint32_t pc = (uint32_t)address;
+    (void)userdata;
+    if (pc & 1) fail("address error: a jump to an odd address");
     add_work(size / 4 + 1);
+    if (is_code_stale) {
+        /* Setting the PC has this block translated again. */
+        is_code_stale = false;
+        drop_translations(0, RAM);
+        memset(is_code, 0, sizeof is_code);
+        uc_reg_write(engine, UC_M68K_REG_PC, &pc);
+    }
+    for (uint32_t n = 0; n < size; n += 2) is_code[(pc + n) % RAM / 2] = true;
+}
+
+/* Unicorn misses writes to code where flagged addresses are in use, and cannot drop code in mid-write. */
+static void on_write(uc_engine *engine, uc_mem_type type, uint64_t address, int size, int64_t value, void *userdata) {
+    (void)engine, (void)type, (void)value, (void)userdata;
+    is_code_stale |= is_code[address % RAM / 2] || is_code[(address + size - 1) % RAM / 2];
 }
 
 /* A 68000 ignores an address's top byte, where the Memory Manager keeps flags. */
+static void mirror(uint32_t top) {
+    must_unicorn(uc_mem_map_ptr(uc, (uint64_t)top << 24, RAM, UC_PROT_ALL, ram));
+    is_mirrored[top] = true;
+}
+
 static bool on_unmapped(uc_engine *engine, uc_mem_type type, uint64_t address, int size, int64_t value, void *userdata) {
-    uint32_t top = (uint32_t)address >> 24;
-    (void)type, (void)value, (void)userdata;
+    (void)engine, (void)type, (void)value, (void)userdata;
     byte_at((uint32_t)address);
     byte_at((uint32_t)address + size - 1);
-    must_unicorn(uc_mem_map_ptr(engine, (uint64_t)top << 24, RAM, UC_PROT_ALL, ram));
-    return is_mirrored[top] = true;
+    mirror((uint32_t)address >> 24);
+    return true;
 }
 
 /* Loads the program into a locked handle, and gives its address. */
@@ -258,11 +289,12 @@ int main(int argc, char **argv) {
     /* Unicorn 2.0 numbers its models one lower than its header says. Either way this one has all of
      * a 68020's instructions. */
     must_unicorn(uc_ctl_set_cpu_model(uc, UC_CPU_M68K_M68020));
-    must_unicorn(uc_mem_map_ptr(uc, 0, RAM, UC_PROT_ALL, ram));
-    is_mirrored[0] = true;
+    /* Code in RAM that is mapped by its own fetch cannot be dropped, so the usual flags come first. */
+    for (uint32_t top = 0; top < (mode == 24 ? 256 : 1); top += 0x20) mirror(top);
     add_hook(UC_HOOK_INTR, (void (*)(void))on_exception);
     add_hook(UC_HOOK_BLOCK, (void (*)(void))on_block);
     add_hook(UC_HOOK_MEM_UNMAPPED, (void (*)(void))on_unmapped);
+    if (mode == 24) add_hook(UC_HOOK_MEM_WRITE, (void (*)(void))on_write);
     write_cpu(&cpu);
     /* It stops at EXIT by its exception, and never at this odd address. */
     must_unicorn(uc_emu_start(uc, cpu.pc, 0xffffffff, 0, 0));
