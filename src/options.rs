@@ -150,7 +150,7 @@ impl Options {
         Self { indexed, ..self }
     }
 
-    /// `moreMast` for a new lone zone: how many master pointers it adds at a time. The default is 64.
+    /// `moreMast` for a new [`Zone`](crate::Zone): how many master pointers it adds at a time. The default is 64.
     pub const fn more_masters(self, more_masters: u16) -> Self {
         Self { more_masters, ..self }
     }

@@ -4,13 +4,13 @@ use std::io::{self, Write};
 
 use maczone::inspect::{BlockInfo, Catalog, Label, Totals, ZoneInfo};
 use maczone::{BlockKind, Error, HandleState};
-use serde_json::json;
+use serde::Serialize;
 
 use crate::arguments::size;
 use crate::image::{Image, ImageArgs};
 use crate::table::{
-    Format, block_json, kind_name, label_text, tallies, totals_json, write_json, write_table,
-    write_tsv,
+    BlockJson, Format, block_json, kind_name, label_text, tallies, totals_json, write_json,
+    write_table, write_tsv,
 };
 use crate::{Failure, Verdict, resources};
 
@@ -76,6 +76,14 @@ struct Listing {
     blocks: Vec<BlockInfo>,
     /// What stopped the walk.
     damage: Option<Error>,
+}
+
+#[derive(Serialize)]
+struct ListingJson {
+    blocks: Vec<BlockJson>,
+    damage: Option<String>,
+    totals: serde_json::Value,
+    zone: u32,
 }
 
 impl Listing {
@@ -152,13 +160,13 @@ impl Listing {
         })
     }
 
-    fn json(&self, catalog: &Catalog) -> serde_json::Value {
-        json!({
-            "zone": self.zone.start.address(),
-            "blocks": self.blocks.iter().map(|block| block_json(block, catalog)).collect::<Vec<_>>(),
-            "totals": totals_json(&self.totals()),
-            "damage": self.damage.map(|error| error.to_string()),
-        })
+    fn json(&self, catalog: &Catalog) -> ListingJson {
+        ListingJson {
+            blocks: self.blocks.iter().map(|block| block_json(block, catalog)).collect(),
+            damage: self.damage.map(|error| error.to_string()),
+            totals: totals_json(&self.totals()),
+            zone: self.zone.start.address(),
+        }
     }
 }
 
@@ -201,9 +209,10 @@ pub fn run(args: &Args, out: &mut impl Write) -> Result<Verdict, Failure> {
                 .flat_map(|listing| listing.tsv_rows(args.labels.then_some(&catalog)));
             write_tsv(out, &heading, &rows.collect::<Vec<_>>())?;
         }
-        Format::Json => {
-            write_json(out, &listings.iter().map(|listing| listing.json(&catalog)).collect())?
-        }
+        Format::Json => write_json(
+            out,
+            &listings.iter().map(|listing| listing.json(&catalog)).collect::<Vec<_>>(),
+        )?,
     }
     out.flush()?;
     Ok(image.verdict())

@@ -4,11 +4,11 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use maczone::inspect::{BlockInfo, Change, ChangeKind, changes};
-use serde_json::json;
+use serde::Serialize;
 
 use crate::arguments::size;
 use crate::image::Selection;
-use crate::table::{Format, block_json, label_text, write_json, write_table, write_tsv};
+use crate::table::{BlockJson, Format, block_json, label_text, write_json, write_table, write_tsv};
 use crate::{Failure, Verdict};
 
 #[derive(clap::Args)]
@@ -25,6 +25,13 @@ pub struct Args {
     /// Output format
     #[arg(long, value_enum, default_value = "table", ignore_case = true)]
     format: Format,
+}
+
+#[derive(Serialize)]
+struct ChangeJson {
+    change: String,
+    before: Option<BlockJson>,
+    after: Option<BlockJson>,
 }
 
 fn name(kind: ChangeKind) -> String {
@@ -74,14 +81,12 @@ pub fn run(args: &Args, out: &mut impl Write) -> Result<Verdict, Failure> {
             &rows(),
         )?,
         Format::Json => {
-            let entry = |change: &Change| {
-                json!({
-                    "change": name(change.kind),
-                    "before": change.before.map(|block| block_json(&block, &before)),
-                    "after": change.after.map(|block| block_json(&block, &after)),
-                })
+            let entry = |change: &Change| ChangeJson {
+                change: name(change.kind),
+                before: change.before.map(|block| block_json(&block, &before)),
+                after: change.after.map(|block| block_json(&block, &after)),
             };
-            write_json(out, &found.iter().map(entry).collect())?;
+            write_json(out, &found.iter().map(entry).collect::<Vec<_>>())?;
         }
     }
     out.flush()?;

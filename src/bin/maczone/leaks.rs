@@ -7,11 +7,13 @@ use std::io::{self, Write};
 use maczone::Ptr;
 use maczone::inspect::{BlockInfo, Catalog, Roots, ZoneInfo};
 use maczone::script::Allocation;
-use serde_json::json;
+use serde::Serialize;
 
 use crate::arguments::{address, size};
 use crate::image::{Image, ImageArgs};
-use crate::table::{Format, block_json, counted, kind_name, label_text, write_json, write_tsv};
+use crate::table::{
+    BlockJson, Format, block_json, counted, kind_name, label_text, write_json, write_tsv,
+};
 use crate::{Failure, Verdict, warn};
 
 /// How many of a group's blocks the table lists.
@@ -76,6 +78,20 @@ impl Group<'_> {
     }
 }
 
+#[derive(Serialize)]
+struct GroupJson {
+    size: u32,
+    count: usize,
+    bytes: u64,
+    blocks: Vec<BlockJson>,
+}
+
+#[derive(Serialize)]
+struct ReportJson {
+    groups: Vec<GroupJson>,
+    caveats: String,
+}
+
 fn describe(block: &BlockInfo) -> String {
     match block.handle {
         Some(handle) => format!("handle {handle:x}, at {:x}", block.data),
@@ -136,13 +152,14 @@ pub fn run(args: &Args, out: &mut impl Write) -> Result<Verdict, Failure> {
             write_tsv(out, &["zone", "start", "kind", "logicalSize", "handle", "label"], &rows)?;
         }
         Format::Json => {
-            let group = |group: &Group<'_>| {
-                let blocks: Vec<_> =
-                    group.blocks.iter().map(|(_, block)| block_json(block, &catalog)).collect();
-                json!({"size": group.size, "count": blocks.len(), "bytes": group.bytes(), "blocks": blocks})
+            let group = |group: &Group<'_>| GroupJson {
+                size: group.size,
+                count: group.blocks.len(),
+                bytes: group.bytes(),
+                blocks: group.blocks.iter().map(|(_, block)| block_json(block, &catalog)).collect(),
             };
-            let groups: Vec<_> = groups.iter().map(group).collect();
-            write_json(out, &json!({"groups": groups, "caveats": CAVEATS.replace('\n', " ")}))?;
+            let groups = groups.iter().map(group).collect();
+            write_json(out, &ReportJson { groups, caveats: CAVEATS.replace('\n', " ") })?;
         }
     }
     out.flush()?;

@@ -14,12 +14,12 @@ pub enum Origin {
     /// At this address, with whatever globals fall inside it.
     At(Ptr),
     /// It is the zone at this address, saved alone.
-    LoneZone(Ptr),
+    ZoneAlone(Ptr),
 }
 
 impl Origin {
     pub fn base(self) -> Ptr {
-        let (Self::At(base) | Self::LoneZone(base)) = self;
+        let (Self::At(base) | Self::ZoneAlone(base)) = self;
         base
     }
 }
@@ -76,7 +76,7 @@ impl Clues<'_> {
                     && zone.blocks(&memory).next().is_some_and(|first| first.is_ok())
             })
         };
-        named.or_else(|| inferred().map(Ptr::new)).map(Origin::LoneZone)
+        named.or_else(|| inferred().map(Ptr::new)).map(Origin::ZoneAlone)
     }
 
     fn shows_zones(&self, bytes: &mut [u8], base: Ptr) -> bool {

@@ -86,7 +86,7 @@ pub fn run(args: &Args, out: &mut impl Write) -> Result<Verdict, Failure> {
             let entry = |resource: &&Resource| {
                 let mut entry = resource_json(resource);
                 entry["handle"] = resource.handle.address().into();
-                entry["block"] = block_json(&resource.block, &catalog);
+                entry["block"] = json!(block_json(&resource.block, &catalog));
                 entry
             };
             let total = |(kind, (count, bytes)): (&MacText, _)| json!({"type": kind.decode(), "count": count, "bytes": bytes});

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use maczone::BlockKind;
 use maczone::inspect::{BlockInfo, Catalog, Label, Resource, Tally, Totals};
+use serde::Serialize;
 use serde_json::{Value, json};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -26,7 +27,7 @@ pub enum ReportFormat {
     Json,
 }
 
-pub fn write_json(out: &mut impl Write, value: &Value) -> io::Result<()> {
+pub fn write_json(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
     serde_json::to_writer_pretty(&mut *out, value)?;
     writeln!(out)
 }
@@ -92,17 +93,36 @@ pub fn resource_json(Resource { kind, id, file, name, .. }: &Resource) -> Value 
     json!({"type": kind.decode(), "id": id, "file": file, "name": name.decode()})
 }
 
-pub fn block_json(block: &BlockInfo, catalog: &Catalog) -> Value {
+/// A type of its own, because a heap's worth of `Value`s takes a second to build.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct BlockJson {
+    flags: u8,
+    handle: Option<u32>,
+    header: u32,
+    kind: &'static str,
+    label: Option<String>,
+    logical_size: u32,
+    physical_size: u32,
+    resource: Option<Value>,
+    start: u32,
+}
+
+pub fn block_json(block: &BlockInfo, catalog: &Catalog) -> BlockJson {
     let label = catalog.label(block);
-    json!({
-        "header": block.header.address(),
-        "start": block.data.address(),
-        "kind": kind_name(block.kind),
-        "physicalSize": block.physical_size,
-        "logicalSize": block.logical_size,
-        "handle": block.handle.map(maczone::Handle::address),
-        "flags": block.state.bits(),
-        "label": label.map(|label| label.to_string()),
-        "resource": if let Some(Label::Resource(resource)) = label { resource_json(resource) } else { Value::Null },
-    })
+    BlockJson {
+        flags: block.state.bits(),
+        handle: block.handle.map(maczone::Handle::address),
+        header: block.header.address(),
+        kind: kind_name(block.kind),
+        label: label.map(|label| label.to_string()),
+        logical_size: block.logical_size,
+        physical_size: block.physical_size,
+        resource: if let Some(Label::Resource(resource)) = label {
+            Some(resource_json(resource))
+        } else {
+            None
+        },
+        start: block.data.address(),
+    }
 }

@@ -107,7 +107,9 @@ pub fn run(args: &Args, out: &mut impl Write) -> Result<Verdict, Failure> {
             ];
             write_tsv(out, &heading, &zones.iter().map(Summary::tsv_row).collect::<Vec<_>>())?;
         }
-        Format::Json => write_json(out, &zones.iter().map(|zone| zone.json(&image)).collect())?,
+        Format::Json => {
+            write_json(out, &zones.iter().map(|zone| zone.json(&image)).collect::<Vec<_>>())?
+        }
     }
     let mut verdict = Verdict::Fine;
     for damaged in zones.iter().filter(|zone| !zone.is_sound) {

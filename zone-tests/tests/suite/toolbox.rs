@@ -50,3 +50,19 @@ fn callbacks_are_written_in_the_same_spelling() {
     assert_eq!(warned.get(), reserve);
     assert!(mac.NewHandle(600_000).is_nil());
 }
+
+#[test]
+fn a_huge_mac_works_or_is_an_error() {
+    match Toolbox::new(3_000_000_000) {
+        Ok(mut mac) => assert!(!mac.NewHandle(1 << 20).is_nil()),
+        Err(error) => println!("refused: {error}"),
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_huge_mac_is_an_error_on_a_host_that_is_short_of_memory() {
+    let tests = std::env::current_exe().unwrap();
+    let command = format!("ulimit -v 1000000; exec {tests:?} a_huge_mac_works --nocapture");
+    crate::command::run("/bin/sh", &["-c", &command], b"").expect_saying(0, &["refused: "]);
+}
