@@ -66,10 +66,9 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
             let mut next = below.or_else(|| self.next_wall(&mut starts));
             while let Some(other) = next {
                 next = self.next_wall(&mut starts);
-                let len = match next {
-                    Some(next) => next.at.wrapping_sub(other.end()),
-                    None => self.gap_after(other, n),
-                };
+                // Further up, what looks like the next wall may be contents under a stale start.
+                let is_closed = next.is_some_and(|next| next.at == other.end());
+                let len = if is_closed { 0 } else { self.gap_after(other, n) };
                 if other.at < from {
                     longest = VISIT;
                 } else if len >= n {
