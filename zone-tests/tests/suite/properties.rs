@@ -88,9 +88,9 @@ fn what_the_fuzzers_found_stays_fixed() {
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("findings");
     for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
         println!("{}", path.display());
-        // The last byte picks the ROM.
-        for family in 0..8 {
-            let data = [std::fs::read(&path).unwrap(), vec![family]].concat();
+        // As it was found, and then on each ROM, which the last byte picks.
+        for family in std::iter::once(Vec::new()).chain((0..8).map(|family| vec![family])) {
+            let data = [std::fs::read(&path).unwrap(), family].concat();
             properties::calls_match_the_model(&data);
             properties::calls_and_edits_match_the_model(&data);
             properties::managers_take_turns(&data);
