@@ -1,25 +1,10 @@
 //! The calls of running Macs, through a bus that has no slice, with and without the index.
 
-use std::slice::Iter;
-
-use maczone::trap::{Callback, Outcome};
+use maczone::trap::Outcome;
 use maczone::{Memory, MemoryManager};
-use zone_tests::bus::WideBus;
-use zone_tests::recording::{Call, Event, Recording, recordings};
+use zone_tests::recording::{Event, Recording, recordings};
 
 use crate::measure::{medians, ns, row, time};
-
-/// Gives D0. Each time the grow-zone function is called it makes the next of `on_grow`.
-fn trap(mac: &mut MemoryManager, ram: &mut WideBus, call: Call, on_grow: &mut Iter<Call>) -> u32 {
-    let mut registers = call.registers;
-    let mut outcome = mac.trap(ram, call.word, &mut registers);
-    while let Outcome::Callback(callback) = outcome {
-        let freed = matches!(callback, Callback::GrowZone { .. })
-            && on_grow.next().map(|&call| trap(mac, ram, call, on_grow)).is_some();
-        outcome = mac.resume(ram, freed.into(), &mut registers);
-    }
-    registers.d0
-}
 
 /// The time of a call; `None` if an answer differs from the ROM's.
 fn play(recording: &Recording, indexed: bool) -> Option<f64> {
@@ -33,8 +18,13 @@ fn play(recording: &Recording, indexed: bool) -> Option<f64> {
         for event in &recording.events {
             match event {
                 Event::Poke(at, bytes) => ram.write_bytes(*at, bytes).unwrap(),
-                Event::Trap { call, on_grow, answer, .. } => {
-                    agrees &= trap(&mut mac, &mut ram, *call, &mut on_grow.iter()) == answer.0;
+                Event::Trap { call, answer, .. } => {
+                    let mut registers = call.registers;
+                    let mut outcome = mac.trap(&mut ram, call.word, &mut registers);
+                    while let Outcome::Callback(_) = outcome {
+                        outcome = mac.resume(&mut ram, 0, &mut registers);
+                    }
+                    agrees &= registers.d0 == answer.0;
                 }
                 Event::Peek(..) | Event::Digest(..) => {}
             }
@@ -48,15 +38,16 @@ pub fn run() {
         |recording: &&Recording| ["real", "boots"].iter().any(|word| recording.name.contains(word));
     for recording in recordings().iter().filter(is_real) {
         let work = format!("A call of `{}`", recording.name.trim_end_matches(".calls"));
-        // Where the guest moves blocks unseen, the recorded pokes need the ROM's very addresses.
-        let may_index = play(recording, true).is_some();
-        let [ours, walking] = medians([&mut |_| play(recording, may_index).unwrap(), &mut |_| {
-            play(recording, false).unwrap()
-        }]);
-        if may_index {
-            row(&work, &ns(ours), &format!("index off {}", ns(walking)), ours / walking, Some(1.0));
-        } else {
+        let timed = |indexed| play(recording, indexed).expect(&recording.name);
+        // Only a script that turns the index off may need that: its guest moves blocks unseen, and
+        // its pokes rely on the ROM's very addresses.
+        let asks_to_walk = recording.options == recording.options.indexed(false);
+        if asks_to_walk && play(recording, true).is_none() {
+            let [walking] = medians([&mut |_| timed(false)]);
             println!("| {work} | | index off {} | | none |", ns(walking));
+        } else {
+            let [ours, walking] = medians([&mut |_| timed(true), &mut |_| timed(false)]);
+            row(&work, &ns(ours), &format!("index off {}", ns(walking)), ours / walking, Some(1.0));
         }
     }
 }
