@@ -1,7 +1,7 @@
 //! Why a call failed, and what is wrong with a heap.
 
 use crate::memory::{BusError, Handle, Ptr};
-use crate::options::RomFamily;
+use crate::rom_family::RomFamily;
 
 /// The result of a Memory Manager call.
 pub type Result<T, E = Error> = core::result::Result<T, E>;

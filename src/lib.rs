@@ -30,6 +30,7 @@ mod manager;
 mod memory;
 mod options;
 mod policy;
+mod rom_family;
 #[cfg(feature = "script")]
 pub mod script;
 #[cfg(feature = "testing")]
@@ -48,7 +49,8 @@ pub use manager::{
 pub use memory::{
     Buffer, BusError, Event, FlatMemory, Handle, Lent, Memory, MutMemory, Observed, Ptr, Ram,
 };
-pub use options::{Options, Policy, RomFamily, Rounding};
+pub use options::{Options, Policy, Rounding};
+pub use rom_family::RomFamily;
 pub use zone::{GrowRequest, Zone};
 
 #[cfg(doctest)]

@@ -3,39 +3,27 @@
 //! Every way in makes a [`Call`]. `perform` finds its zone and hands it to that zone's allocator,
 //! and `callbacks` takes over if it stops for one.
 
-mod application;
-mod builder;
-mod call;
 mod callbacks;
-mod closures;
-mod copying;
+mod calls;
 mod debugging;
-mod homes;
-mod init;
-mod methods;
-mod munger;
-mod nesting;
-mod partitions;
-mod perform;
-mod queries;
-mod recent;
-mod registry;
+mod process;
+mod zones;
 
 use alloc::vec::Vec;
 use core::fmt;
 
-pub use builder::MacBuilder;
-pub use call::{Call, Invocation, Reply, ZoneChoice};
-pub use callbacks::Callback;
-pub(crate) use callbacks::{Caller, Progress};
+pub use callbacks::waiting::Callback;
+pub(crate) use callbacks::waiting::{Caller, Progress};
+pub use calls::call::{Call, Invocation, Reply, ZoneChoice};
 pub use debugging::Debugging;
-pub use partitions::{Launch, Partition};
-pub use queries::Place;
+pub use process::builder::MacBuilder;
+pub use process::partitions::{Launch, Partition};
+pub use zones::queries::Place;
 
-use self::callbacks::Waiting;
-use self::closures::Hooks;
-use self::partitions::Partitions;
-use self::registry::{Registry, ZoneKey};
+use self::callbacks::closures::Hooks;
+use self::callbacks::waiting::Waiting;
+use self::process::partitions::Partitions;
+use self::zones::registry::{Registry, ZoneKey};
 use crate::error::{Error, Result};
 use crate::heap::{Allowance, Context, Damage, Growth};
 use crate::layout::{Globals, Mode, globals};

@@ -12,7 +12,8 @@ use crate::error::Error;
 use crate::layout::Mode;
 use crate::manager::{Debugging, MacBuilder, MemoryManager};
 use crate::memory::{Memory, Observed, Ptr};
-use crate::options::{Options, Policy, RomFamily};
+use crate::options::{Options, Policy};
+use crate::rom_family::RomFamily;
 use crate::trap::{Callback, Outcome, Registers, words};
 
 /// What sort of text an answer is, which decides how it is compared.

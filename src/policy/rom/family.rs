@@ -1,6 +1,6 @@
 //! How the ROMs differ: `docs/macs.md` as a table. Steps ask for a switch, never for a model.
 
-use crate::options::RomFamily;
+use crate::rom_family::RomFamily;
 
 /// Where Low looks again after a stretch could not be cleared.
 #[derive(Clone, Copy, Debug)]

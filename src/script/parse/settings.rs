@@ -4,7 +4,8 @@ use super::Parsed;
 use super::tokens::{number, quoted};
 use crate::layout::Mode;
 use crate::manager::Debugging;
-use crate::options::{Options, Policy, RomFamily, Rounding};
+use crate::options::{Options, Policy, Rounding};
+use crate::rom_family::RomFamily;
 use crate::script::MAX_RAM;
 use crate::script::statement::Machine;
 

@@ -1,10 +1,10 @@
 //! The calls by name. Each makes a [`Call`] and runs it to its end.
 
 use super::munger::NOT_FOUND;
-use super::{Call, Caller, Invocation, MemoryManager, Progress, Reply, ZoneChoice};
 use crate::error::{Error, Result};
 use crate::heap::{MaxMem, PurgeSpace};
 use crate::layout::{HandleState, globals};
+use crate::manager::{Call, Caller, Invocation, MemoryManager, Progress, Reply, ZoneChoice};
 use crate::memory::{Handle, Memory, Ptr};
 
 /// What a method makes of a reply.

@@ -1,15 +1,15 @@
 //! From a caller's handle or pointer to its own zone, whatever `TheZone` is.
 
 use super::registry::ZoneKey;
-use super::{MemoryManager, ZoneChoice};
 use crate::error::{Error, Result, bad_handle, nil_handle};
 use crate::layout::{Block, Bounds, Live, Mode, globals};
+use crate::manager::{MemoryManager, ZoneChoice};
 use crate::memory::{Memory, Ptr};
 use crate::zone::{Header, Origin};
 
 /// What a handle turns out to be.
 #[derive(Clone, Copy)]
-pub(super) enum Home {
+pub(crate) enum Home {
     /// A master pointer of this zone's, with the header that it leads to.
     Live(Bounds, Header),
     /// A nil in one of this zone's nonrelocatable blocks: an empty handle, or the last free one.
@@ -44,7 +44,7 @@ impl MemoryManager {
 
     /// Changes nothing, so that queries can ask too.
     #[inline(never)]
-    pub(super) fn home_of<M: Memory + ?Sized>(&self, memory: &M, handle: u32) -> Result<Home> {
+    pub(crate) fn home_of<M: Memory + ?Sized>(&self, memory: &M, handle: u32) -> Result<Home> {
         if handle == 0 {
             return Ok(Home::Nil);
         }
@@ -99,7 +99,7 @@ impl MemoryManager {
 
     /// The zone of a call that moves or frees a handle's block. `None` if the handle is nil.
     #[inline]
-    pub(super) fn zone_of_handle<M: Memory + ?Sized>(
+    pub(crate) fn zone_of_handle<M: Memory + ?Sized>(
         &mut self,
         memory: &M,
         handle: u32,
@@ -117,7 +117,7 @@ impl MemoryManager {
     }
 
     /// The header of a handle that must have a block, and its zone unless it is a fake.
-    pub(super) fn use_handle<M: Memory + ?Sized>(
+    pub(crate) fn use_handle<M: Memory + ?Sized>(
         &mut self,
         memory: &M,
         handle: u32,
@@ -137,7 +137,7 @@ impl MemoryManager {
 
     /// The zone that a pointer's header names. The zone itself checks that the block is real.
     #[inline]
-    pub(super) fn zone_of_ptr<M: Memory + ?Sized>(
+    pub(crate) fn zone_of_ptr<M: Memory + ?Sized>(
         &mut self,
         memory: &M,
         data: u32,
@@ -169,7 +169,7 @@ impl MemoryManager {
 
     /// The address of a chosen zone, which has not been checked.
     #[inline]
-    pub(super) fn chosen_start<M: Memory + ?Sized>(
+    pub(crate) fn chosen_start<M: Memory + ?Sized>(
         &self,
         memory: &M,
         choice: ZoneChoice,
@@ -183,7 +183,7 @@ impl MemoryManager {
     }
 
     #[inline]
-    pub(super) fn chosen_zone<M: Memory + ?Sized>(
+    pub(crate) fn chosen_zone<M: Memory + ?Sized>(
         &mut self,
         memory: &M,
         choice: ZoneChoice,
@@ -192,7 +192,7 @@ impl MemoryManager {
     }
 
     /// `None` on a Mac whose application zone follows its system zone directly.
-    pub(super) fn temporary_start<M: Memory + ?Sized>(&self, memory: &M) -> Option<u32> {
+    pub(crate) fn temporary_start<M: Memory + ?Sized>(&self, memory: &M) -> Option<u32> {
         if self.temporary_zone != 0 {
             return Some(self.temporary_zone);
         }
@@ -203,7 +203,7 @@ impl MemoryManager {
     }
 
     /// `likely` is tried first. It is the only way back from a block in ROM.
-    pub(super) fn recover<M: Memory + ?Sized>(
+    pub(crate) fn recover<M: Memory + ?Sized>(
         &self,
         memory: &M,
         likely: ZoneChoice,

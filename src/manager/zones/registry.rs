@@ -7,10 +7,10 @@ use alloc::vec::Vec;
 
 use slotmap::SlotMap;
 
-use super::closures::Closures;
 use crate::error::{Error, FaultKind, Result};
 use crate::heap::HeapState;
 use crate::layout::{Block, Bounds, Globals, HandleState};
+use crate::manager::callbacks::closures::Closures;
 use crate::memory::{Memory, Ptr};
 use crate::options::Options;
 use crate::zone::Allocator;
@@ -25,14 +25,14 @@ const MAX_ZONES: usize = 1024;
 
 /// Where a zone lay among the others when it was met.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Footing {
+pub(crate) struct Footing {
     /// The blocks that it lies in, each with its own zone, outermost first.
     pub holders: Vec<(Bounds, Block)>,
     /// The zone that it lies in without being in a block in use, or 0.
     pub squats_in: u32,
 }
 
-pub(super) struct Known {
+pub(crate) struct Known {
     pub allocator: Allocator,
     pub closures: Closures,
     pub footing: Footing,
@@ -62,7 +62,7 @@ impl Known {
 
 /// The zone of the latest call. Its holders need no check: freeing one takes a call on another.
 #[derive(Clone, Copy)]
-pub(super) struct Recent {
+pub(crate) struct Recent {
     pub key: ZoneKey,
     pub bounds: Bounds,
     /// The same bounds, or none while calls may take no short cut.
@@ -71,7 +71,7 @@ pub(super) struct Recent {
     pub watched: HandleState,
 }
 
-pub(super) struct Registry {
+pub(crate) struct Registry {
     options: Options,
     pub globals: Globals,
     zones: SlotMap<ZoneKey, Known>,

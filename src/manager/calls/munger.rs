@@ -1,13 +1,13 @@
 //! `Munger`: find and replace inside a handle.
 
-use super::{Call, MemoryManager, Reply};
 use crate::error::{Error, Result, check_size};
 use crate::heap::Step;
+use crate::manager::{Call, MemoryManager, Reply};
 use crate::memory::{Handle, Memory, Ptr};
 use crate::zone::{Header, Origin};
 
 /// The result that means no match.
-pub(super) const NOT_FOUND: u32 = u32::MAX;
+pub(crate) const NOT_FOUND: u32 = u32::MAX;
 
 /// An address and a length.
 type Bytes = (Ptr, i32);
@@ -24,7 +24,7 @@ struct Splice {
 }
 
 impl MemoryManager {
-    pub(super) fn munge<M: Memory + ?Sized>(
+    pub(crate) fn munge<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         handle: u32,

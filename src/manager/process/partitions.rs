@@ -4,10 +4,10 @@ use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use super::application::{APPLICATION_MASTERS, NEW_APPLICATION_ZONE};
-use super::{Call, MemoryManager, ZoneChoice};
 use crate::error::{Error, Result};
 use crate::layout::zone_header::InitParams;
 use crate::layout::{Bounds, Geometry, HandleState, globals};
+use crate::manager::{Call, MemoryManager, ZoneChoice};
 use crate::memory::{Handle, Memory, Ptr};
 
 /// The globals that each application has for itself.
@@ -74,7 +74,7 @@ struct World {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Partitions {
+pub(crate) struct Partitions {
     /// By zone: the block that holds the partition, and its world.
     running: BTreeMap<u32, (Handle, World)>,
     /// The zone of the one that is switched in; 0 for none.

@@ -1,7 +1,7 @@
 //! A short cut for half of all traps: the flags or the size of a handle in the zone of the call before.
 
-use super::{Call, MemoryManager};
 use crate::layout::{Format, Format24, Format32, Mode, globals};
+use crate::manager::{Call, MemoryManager};
 use crate::memory::Memory;
 
 impl MemoryManager {

@@ -3,17 +3,17 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::MemoryManager;
 use crate::error::{Error, Result};
 use crate::heap::{NewZone, report_dropped};
 use crate::layout::zone_header::InitParams;
 use crate::layout::{Bounds, Mode, globals};
+use crate::manager::MemoryManager;
 use crate::memory::{Memory, Ptr};
 use crate::policy::geometry;
 
 impl MemoryManager {
     /// `InitZone`.
-    pub(super) fn make_zone<M: Memory + ?Sized>(
+    pub(crate) fn make_zone<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         params: InitParams,
@@ -31,7 +31,7 @@ impl MemoryManager {
         Ok(())
     }
 
-    pub(super) fn new_zone_format<M: Memory + ?Sized>(&self, memory: &M) -> Mode {
+    pub(crate) fn new_zone_format<M: Memory + ?Sized>(&self, memory: &M) -> Mode {
         let flags = self.globals.at(globals::MM_FLAGS);
         let is_asked = self.options.rom.has_32_bit_mode()
             && self.mode() == Mode::Bits24
@@ -41,7 +41,7 @@ impl MemoryManager {
     }
 
     /// Refuses a zone that cannot be made, before anything has changed.
-    pub(super) fn plan_zone<M: Memory + ?Sized>(
+    pub(crate) fn plan_zone<M: Memory + ?Sized>(
         &self,
         memory: &mut M,
         params: InitParams,
@@ -57,7 +57,7 @@ impl MemoryManager {
         NewZone::plan(memory, params, geometry(self.options, format), self.mode())
     }
 
-    pub(super) fn write_zone<M: Memory + ?Sized>(
+    pub(crate) fn write_zone<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         zone: NewZone,
@@ -75,7 +75,7 @@ impl MemoryManager {
     }
 
     /// Forgets the zones that start in `range`, with those inside them, and tells the observer.
-    pub(super) fn drop_zones<M: Memory + ?Sized>(&mut self, memory: &mut M, range: Range<u32>) {
+    pub(crate) fn drop_zones<M: Memory + ?Sized>(&mut self, memory: &mut M, range: Range<u32>) {
         if range.is_empty() {
             return;
         }

@@ -1,19 +1,19 @@
 //! From a [`Call`] to the allocator of its zone, and from the result to `MemErr`.
 
 use super::copying::Source;
-use super::homes::Home;
-use super::registry::ZoneKey;
-use super::{Call, Caller, Invocation, MemoryManager, Progress, Reply, ZoneChoice};
 use crate::error::{Error, Result, bad_handle, check_size, nil_handle};
 use crate::heap::{Context, Step, Stop, Subject};
 use crate::layout::globals;
 use crate::layout::zone_header::{GZ_PROC, InitParams};
+use crate::manager::zones::homes::Home;
+use crate::manager::zones::registry::ZoneKey;
+use crate::manager::{Call, Caller, Invocation, MemoryManager, Progress, Reply, ZoneChoice};
 use crate::memory::{Handle, Memory};
 use crate::zone::Allocator;
 
 /// How a call names its zone.
 #[derive(Clone, Copy)]
-pub(super) enum Target {
+pub(crate) enum Target {
     Zone(ZoneChoice),
     /// A handle that must have a block.
     Block(u32),
@@ -79,7 +79,7 @@ impl MemoryManager {
 
     /// Hands a call to the allocator of its zone. A call that is being resumed has its zone already.
     #[inline]
-    pub(super) fn in_zone<M: Memory + ?Sized, T>(
+    pub(crate) fn in_zone<M: Memory + ?Sized, T>(
         &mut self,
         memory: &mut M,
         target: Target,
@@ -108,7 +108,7 @@ impl MemoryManager {
     }
 
     /// Runs a call from the top until it ends or needs a callback.
-    pub(super) fn perform<M: Memory + ?Sized>(
+    pub(crate) fn perform<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         invocation: Invocation,
@@ -275,7 +275,7 @@ impl MemoryManager {
     }
 
     #[inline]
-    pub(super) fn dispose<M: Memory + ?Sized>(&mut self, memory: &mut M, handle: u32) -> Step<()> {
+    pub(crate) fn dispose<M: Memory + ?Sized>(&mut self, memory: &mut M, handle: u32) -> Step<()> {
         if let Some(key) = self.zone_of_handle(memory, handle)? {
             self.zones.allocator(key).dispose_handle(memory, &mut self.context, handle)?;
             self.partitions.note_disposed(handle);
@@ -283,7 +283,7 @@ impl MemoryManager {
         Ok(())
     }
 
-    pub(super) fn resize_handle<M: Memory + ?Sized>(
+    pub(crate) fn resize_handle<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         handle: u32,

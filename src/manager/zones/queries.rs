@@ -1,9 +1,9 @@
 //! Questions that change nothing: not `MemErr`, not a hint, not the order of purging.
 
 use super::homes::Home;
-use super::{Call, MemoryManager};
 use crate::heap::BlockInfo;
 use crate::layout::{Block, BlockKind, Bounds};
+use crate::manager::{Call, MemoryManager};
 use crate::memory::{Handle, Memory, Ptr};
 
 /// A place in one of the manager's zones.
@@ -101,7 +101,7 @@ impl MemoryManager {
         let is_our_ptr = |ptr: Ptr| match call {
             _ if self.strip(ptr.address()) == 0 => true,
             Call::RecoverHandle(_)
-                if self.recover(memory, super::ZoneChoice::Current, ptr).is_ok() =>
+                if self.recover(memory, crate::manager::ZoneChoice::Current, ptr).is_ok() =>
             {
                 true
             }

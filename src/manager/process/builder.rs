@@ -1,10 +1,10 @@
 //! Laying out a Mac that is ready to run an application.
 
-use super::MemoryManager;
 use super::application::{APPLICATION_MASTERS, NEW_APPLICATION_ZONE};
 use crate::error::{Error, Result};
 use crate::layout::zone_header::InitParams;
 use crate::layout::{Mode, globals};
+use crate::manager::MemoryManager;
 use crate::memory::{Memory, Ptr};
 use crate::options::Options;
 use crate::policy::geometry;

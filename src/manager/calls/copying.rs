@@ -1,14 +1,14 @@
 //! `BlockMove`, and the calls that copy into handles.
 
 use super::perform::Target;
-use super::{MemoryManager, ZoneChoice};
 use crate::error::{Result, bad_handle, check_size};
 use crate::heap::Step;
+use crate::manager::{MemoryManager, ZoneChoice};
 use crate::memory::{BusError, Event, Memory, Ptr};
 
 /// What a copying call copies.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Source {
+pub(crate) enum Source {
     /// An address and a count.
     Ptr(u32, u32),
     Handle(u32),
@@ -86,7 +86,7 @@ impl MemoryManager {
 
     /// Strips an address, and refuses a range that does not begin and end in memory.
     #[inline]
-    pub(super) fn probe<M: Memory + ?Sized>(
+    pub(crate) fn probe<M: Memory + ?Sized>(
         &self,
         memory: &M,
         address: u32,
@@ -119,7 +119,7 @@ impl MemoryManager {
     }
 
     #[inline]
-    pub(super) fn copy_code<M: Memory + ?Sized>(
+    pub(crate) fn copy_code<M: Memory + ?Sized>(
         &self,
         memory: &mut M,
         from: u32,
@@ -147,7 +147,7 @@ impl MemoryManager {
     }
 
     /// `PtrToHand` and `HandToHand`.
-    pub(super) fn copy_to_new<M: Memory + ?Sized>(
+    pub(crate) fn copy_to_new<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         zone: ZoneChoice,
@@ -169,7 +169,7 @@ impl MemoryManager {
     }
 
     /// `PtrToXHand`, and with `appends` `PtrAndHand` and `HandAndHand`.
-    pub(super) fn paste<M: Memory + ?Sized>(
+    pub(crate) fn paste<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         source: Source,
@@ -216,7 +216,7 @@ impl MemoryManager {
     }
 
     /// The address of a handle's contents, which a callback must have left at least `len` long.
-    pub(super) fn contents<M: Memory + ?Sized>(
+    pub(crate) fn contents<M: Memory + ?Sized>(
         &mut self,
         memory: &M,
         handle: u32,

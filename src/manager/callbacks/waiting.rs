@@ -1,10 +1,10 @@
 //! Suspended calls, and the callbacks that they wait for.
 
-use super::registry::ZoneKey;
-use super::{Invocation, MemoryManager, Reply};
 use crate::error::{Error, Result};
 use crate::heap::{Allowance, Request, Stop, Suspended};
 use crate::layout::globals;
+use crate::manager::zones::registry::ZoneKey;
+use crate::manager::{Invocation, MemoryManager, Reply};
 use crate::memory::{Handle, Memory, Ptr};
 use crate::zone::CLOSURE;
 
@@ -77,7 +77,7 @@ pub(crate) enum Caller {
 }
 
 impl Caller {
-    pub(super) fn is_trap(self) -> bool {
+    pub(crate) fn is_trap(self) -> bool {
         matches!(self, Self::Trap { .. })
     }
 
@@ -103,13 +103,13 @@ pub(crate) enum Progress {
 
 /// Whose turn it is to hear of a request.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Turn {
+pub(crate) enum Turn {
     Hook,
     Guest,
 }
 
 /// A call that is waiting for its callback.
-pub(super) struct Waiting {
+pub(crate) struct Waiting {
     invocation: Invocation,
     caller: Caller,
     pub key: ZoneKey,
@@ -171,7 +171,7 @@ impl MemoryManager {
 
     /// Takes a call that has just stopped for a callback to its end, or to one that its caller must run.
     #[cold]
-    pub(super) fn start_waiting<M: Memory + ?Sized>(
+    pub(crate) fn start_waiting<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         invocation: Invocation,

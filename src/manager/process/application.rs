@@ -1,18 +1,18 @@
 //! The application zone and the stack.
 
-use super::perform::Target;
-use super::{MemoryManager, ZoneChoice};
 use crate::error::{Error, Result};
 use crate::heap::Step;
 use crate::layout::zone_header::InitParams;
 use crate::layout::{Bounds, globals};
+use crate::manager::calls::perform::Target;
+use crate::manager::{MemoryManager, ZoneChoice};
 use crate::memory::{Memory, Ptr};
 use crate::policy::geometry;
 use crate::policy::rom::StackFloor;
 
 /// The size that an application zone starts at.
-pub(super) const NEW_APPLICATION_ZONE: u32 = 6144;
-pub(super) const APPLICATION_MASTERS: u16 = 64;
+pub(crate) const NEW_APPLICATION_ZONE: u32 = 6144;
+pub(crate) const APPLICATION_MASTERS: u16 = 64;
 
 /// How far below its caller's stack pointer the ROM is when it reads its own: in `SetApplLimit`, and
 /// in `InitApplZone`.
@@ -37,7 +37,7 @@ impl MemoryManager {
     }
 
     /// `InitApplZone`, or with an address `SetApplBase`.
-    pub(super) fn start_application_zone<M: Memory + ?Sized>(
+    pub(crate) fn start_application_zone<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         base: Option<u32>,
@@ -131,7 +131,7 @@ impl MemoryManager {
     }
 
     /// `SetApplLimit`.
-    pub(super) fn limit_application_zone<M: Memory + ?Sized>(
+    pub(crate) fn limit_application_zone<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         limit: u32,
@@ -163,7 +163,7 @@ impl MemoryManager {
     }
 
     /// A host need not have this global, and on the first Macs the system zone lies over it.
-    pub(super) fn set_hi_heap_mark<M: Memory + ?Sized>(&self, memory: &mut M, mark: u32) {
+    pub(crate) fn set_hi_heap_mark<M: Memory + ?Sized>(&self, memory: &mut M, mark: u32) {
         let at = self.globals.at(globals::HI_HEAP_MARK);
         let is_in_a_zone = self.zones.around(memory, at).is_some();
         if self.family.has_hi_heap_mark && !is_in_a_zone {
@@ -171,7 +171,7 @@ impl MemoryManager {
         }
     }
 
-    pub(super) fn raise_hi_heap_mark<M: Memory + ?Sized>(&self, memory: &mut M, mark: u32) {
+    pub(crate) fn raise_hi_heap_mark<M: Memory + ?Sized>(&self, memory: &mut M, mark: u32) {
         let is_higher = self.global(memory, globals::HI_HEAP_MARK).is_ok_and(|old| old < mark);
         if is_higher && mark < self.live_stack_pointer(memory) {
             self.set_hi_heap_mark(memory, mark);
@@ -179,7 +179,7 @@ impl MemoryManager {
     }
 
     /// `MaxApplZone`.
-    pub(super) fn maximise_application_zone<M: Memory + ?Sized>(
+    pub(crate) fn maximise_application_zone<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
     ) -> Step<()> {
@@ -192,7 +192,7 @@ impl MemoryManager {
     }
 
     /// `StackSpace`, which may be negative.
-    pub(super) fn measure_stack<M: Memory + ?Sized>(&self, memory: &M) -> Result<u32> {
+    pub(crate) fn measure_stack<M: Memory + ?Sized>(&self, memory: &M) -> Result<u32> {
         let floor = match self.family.stack_floor {
             StackFloor::HiHeapMark => self.global(memory, globals::HI_HEAP_MARK)?,
             StackFloor::HeapEnd => 0,
@@ -204,7 +204,7 @@ impl MemoryManager {
     }
 
     /// What `MaxMem` gives in A0. As in the ROM it depends on `TheZone`, even with SYS.
-    pub(super) fn room_to_grow<M: Memory + ?Sized>(
+    pub(crate) fn room_to_grow<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         choice: ZoneChoice,

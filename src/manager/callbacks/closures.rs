@@ -3,11 +3,11 @@
 
 use alloc::boxed::Box;
 
-use super::callbacks::Turn;
-use super::registry::ZoneKey;
-use super::{Callback, MemoryManager, ZoneChoice};
 use crate::error::{Error, Result};
 use crate::layout::zone_header::{GZ_PROC, PURGE_PROC};
+use crate::manager::callbacks::waiting::Turn;
+use crate::manager::zones::registry::ZoneKey;
+use crate::manager::{Callback, MemoryManager, ZoneChoice};
 use crate::memory::{Handle, Memory, Ptr};
 use crate::zone::{CLOSURE, GrowRequest, OnExit, Slot};
 
@@ -15,7 +15,7 @@ type GrowZone = dyn FnMut(&mut MemoryManager, &mut dyn Memory, GrowRequest) -> b
 type PurgeWarning = dyn FnMut(&mut MemoryManager, &mut dyn Memory, Handle) + Send;
 
 #[derive(Default)]
-pub(super) struct Closures {
+pub(crate) struct Closures {
     grow_zone: Slot<GrowZone>,
     purge_warning: Slot<PurgeWarning>,
 }
@@ -27,7 +27,7 @@ impl Closures {
 }
 
 #[derive(Default)]
-pub(super) struct Hooks {
+pub(crate) struct Hooks {
     closures: Closures,
     /// Whether the host runs them itself, when a call returns one.
     pub are_returned: bool,
@@ -108,7 +108,7 @@ impl MemoryManager {
         !self.hooks.are_returned
     }
 
-    pub(super) fn set_routine<M: Memory + ?Sized>(
+    pub(crate) fn set_routine<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
         zone: ZoneChoice,

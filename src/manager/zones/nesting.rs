@@ -9,7 +9,7 @@ use crate::memory::Memory;
 const MAX_NESTING: usize = 16;
 
 /// A zone, and its block at some address. Damage may stop the walk to that.
-pub(super) type Level = (Bounds, Result<Block>);
+pub(crate) type Level = (Bounds, Result<Block>);
 
 impl Registry {
     fn global<M: Memory + ?Sized>(&self, memory: &M, global: u32) -> u32 {

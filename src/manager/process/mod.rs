@@ -1,0 +1,5 @@
+//! Where applications go: a Mac's layout, the application zone and its stack, and partitions.
+
+mod application;
+pub(super) mod builder;
+pub(super) mod partitions;
