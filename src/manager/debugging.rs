@@ -6,7 +6,7 @@ use super::MemoryManager;
 use crate::error::Result;
 use crate::heap::{Damage, Step, check_on};
 use crate::layout::Bounds;
-use crate::memory::{Memory, Ptr};
+use crate::memory::{Guest, Memory, Ptr, ReadOnly};
 
 bitflags::bitflags! {
     /// Debugging modes. All are off by default.
@@ -41,6 +41,7 @@ impl MemoryManager {
     /// still has its `bkLim` and trailer.
     #[doc(alias = "CheckAllHeaps")]
     pub fn check<M: Memory + ?Sized>(&self, memory: &M) -> Result<(), Damage> {
+        let memory = &ReadOnly(memory);
         // A program may put a zone's memory to other use without telling anyone.
         let is_there = |&start: &u32| {
             self.zones.around(memory, start).is_some_and(|(zone, _)| zone.start == start)
@@ -71,19 +72,19 @@ impl MemoryManager {
     }
 
     #[inline]
-    pub(super) fn check_if_debugging<M: Memory + ?Sized>(&mut self, memory: &M) -> Result<()> {
+    pub(super) fn check_if_debugging(&mut self, memory: &dyn Memory) -> Result<()> {
         if self.debugging.contains(Debugging::CHECK) { self.check_now(memory) } else { Ok(()) }
     }
 
     #[cold]
     #[inline(never)]
-    fn check_now<M: Memory + ?Sized>(&mut self, memory: &M) -> Result<()> {
+    fn check_now(&mut self, memory: &dyn Memory) -> Result<()> {
         Ok(self.check(memory).inspect_err(|damage| self.damage = Some(damage.clone()))?)
     }
 
     /// Scrambles the zone of the call that is running.
     #[inline]
-    pub(super) fn scramble_if_debugging<M: Memory + ?Sized>(&mut self, memory: &mut M) -> Step<()> {
+    pub(super) fn scramble_if_debugging(&mut self, memory: &mut dyn Guest) -> Step<()> {
         if !self.debugging.contains(Debugging::SCRAMBLE) {
             return Ok(());
         }

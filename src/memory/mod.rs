@@ -2,12 +2,14 @@
 
 mod address;
 mod flat;
+mod guest;
 mod lent;
 mod observed;
 
 pub use address::{Handle, Ptr};
 pub(crate) use flat::zeroed;
 pub use flat::{Buffer, FlatMemory, Ram};
+pub(crate) use guest::{Guest, ReadOnly, Watched};
 pub use lent::{Lent, MutMemory};
 pub use observed::{Event, Observed};
 
@@ -198,11 +200,14 @@ fn swap<M: Memory + ?Sized>(memory: &mut M, a: u32, b: u32, len: u32) -> Result<
 /// Implements every access of [`Memory`] by passing it to the memory in `$inner`.
 macro_rules! forward_accesses {
     ($this:ident => $inner:expr) => {
-        forward_accesses!(@read $this => $inner; read_u8() -> u8; read_u16() -> u16;
-            read_u32() -> u32; read_bytes(bytes: &mut [u8]) -> (););
+        forward_accesses!(@reads $this => $inner);
         forward_accesses!(@write $this => $inner; write_u8(value: u8); write_u16(value: u16);
             write_u32(value: u32); write_bytes(bytes: &[u8]); copy_bytes(to: u32, len: u32);
             fill_bytes(len: u32, value: u8); rotate_bytes(low: u32, high: u32););
+    };
+    (@reads $this:ident => $inner:expr) => {
+        forward_accesses!(@read $this => $inner; read_u8() -> u8; read_u16() -> u16;
+            read_u32() -> u32; read_bytes(bytes: &mut [u8]) -> (););
     };
     (@read $this:ident => $inner:expr; $($name:ident($($arg:ident: $ty:ty),*) -> $out:ty;)*) => {$(
         #[inline]

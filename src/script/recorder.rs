@@ -11,7 +11,7 @@ use super::tracing::Tracing;
 use super::{MAX_RAM, answers};
 use crate::layout::globals;
 use crate::manager::MemoryManager;
-use crate::memory::Memory;
+use crate::memory::{Memory, ReadOnly, Watched};
 use crate::options::Policy;
 use crate::trap::{Outcome, Registers, TrapFlags, TrapServer, words};
 use crate::zone::{CLOSURE, OnExit};
@@ -203,7 +203,7 @@ impl<W: Write> Recorder<W> {
                     }
                 });
             let (this, lent, panicked) = &mut running.value;
-            let answer = this.manager.run_closure(*lent).unwrap_or(false);
+            let answer = this.manager.run_closure(&mut Watched::new(&mut **lent)).unwrap_or(false);
             *panicked = false;
             drop(running);
             outcome = self.resume_once(memory, answer.into(), registers);
@@ -260,14 +260,16 @@ impl<W: Write> TrapServer for Recorder<W> {
         word: u16,
         registers: &mut Registers,
     ) -> Outcome {
-        if words::name(word).is_none() || self.manager.declines_trap(memory, word, registers) {
+        if words::name(word).is_none()
+            || self.manager.declines_trap(&ReadOnly(memory), word, registers)
+        {
             return Outcome::NotOurs;
         }
         let (statement, sp) = (self.spell(word, registers), registers.sp);
         self.rehearse(memory, |replay, tracing| {
             let _ = replay.trap(tracing, word, &mut { *registers });
         });
-        let outcome = self.manager.serve(memory, word, registers, true);
+        let outcome = self.manager.serve(&mut Watched::new(&mut *memory), word, registers, true);
         if outcome == Outcome::NotOurs {
             return outcome;
         }

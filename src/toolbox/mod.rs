@@ -24,7 +24,7 @@ use core::fmt;
 
 use crate::error::{Error, Result};
 use crate::manager::{Call, Callback, Invocation, MacBuilder, MemoryManager, Reply};
-use crate::memory::{FlatMemory, Handle, Memory, Ptr, zeroed};
+use crate::memory::{FlatMemory, Handle, Memory, Ptr, Watched, zeroed};
 use crate::options::Options;
 use crate::trap::{Outcome, Registers};
 use crate::zone::OnExit;
@@ -121,7 +121,9 @@ impl<M: Memory> Toolbox<M> {
     fn call(&mut self, call: impl Into<Invocation>) -> Result<Reply> {
         let depth = self.manager.suspended_calls();
         // If a function panics, its call is unwound.
-        let running = OnExit::new(self, |this| this.manager.unwind_to(&mut this.memory, depth));
+        let running = OnExit::new(self, |this| {
+            this.manager.unwind_to(&mut Watched::new(&mut this.memory), depth)
+        });
         let this = &mut *running.value;
         let mut outcome = this.manager.call(&mut this.memory, call);
         loop {

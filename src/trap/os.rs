@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::layout::zone_header::InitParams;
 use crate::layout::{HandleState, globals};
 use crate::manager::{Call, Invocation, MemoryManager, Reply, ZoneChoice};
-use crate::memory::{Handle, Memory, Ptr};
+use crate::memory::{Guest, Handle, Memory, Ptr};
 
 // Bit 8 does not change which routine runs.
 const GET_ZONE: u16 = without_flags(words::GET_ZONE);
@@ -95,11 +95,7 @@ pub(super) fn deliver(word: u16, call: Call, result: Result<Reply>, registers: &
 
 impl MemoryManager {
     /// `InitZone`, whose arguments are in a block at A0.
-    pub(super) fn decode_init_zone<M: Memory + ?Sized>(
-        &self,
-        memory: &M,
-        block: u32,
-    ) -> Result<Call> {
+    pub(super) fn decode_init_zone(&self, memory: &dyn Memory, block: u32) -> Result<Call> {
         let InitParams { start, limit, more_masters, grow_zone } =
             InitParams::read(memory, self.strip(block))?;
         let [start, limit, grow_zone] = [start, limit, grow_zone].map(Ptr::new);
@@ -108,9 +104,9 @@ impl MemoryManager {
 
     /// Serves the traps that have nothing to do with zones, and leave `MemErr` alone. False for any other.
     #[inline]
-    pub(super) fn serve_zoneless<M: Memory + ?Sized>(
+    pub(super) fn serve_zoneless(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         word: u16,
         registers: &mut Registers,
     ) -> bool {
@@ -131,9 +127,9 @@ impl MemoryManager {
     }
 
     /// Without virtual memory everything is resident, and physical addresses are logical ones.
-    fn memory_dispatch<M: Memory + ?Sized>(
+    fn memory_dispatch(
         &self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         word: u16,
         registers: &mut Registers,
     ) -> Result<()> {
@@ -168,7 +164,7 @@ impl MemoryManager {
     }
 
     /// Only the global changes: the bus is the host's, and the heap format is fixed at start-up.
-    fn swap_mmu_mode<M: Memory + ?Sized>(&self, memory: &mut M, d0: u32) -> Result<u32> {
+    fn swap_mmu_mode(&self, memory: &mut dyn Guest, d0: u32) -> Result<u32> {
         let global = self.globals.at(globals::MMU_32_BIT);
         let previous = memory.read_u8(global)?;
         memory.write_u8(global, u8::from(d0 as u8 != 0))?;

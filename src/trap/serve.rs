@@ -2,7 +2,7 @@
 
 use super::{Outcome, Registers, os, words};
 use crate::manager::{Call, Caller, Invocation, MemoryManager, Progress};
-use crate::memory::Memory;
+use crate::memory::{Guest, Memory, Watched};
 
 impl MemoryManager {
     /// Serves an A-line trap, if it is one of the Memory Manager's.
@@ -46,7 +46,7 @@ impl MemoryManager {
         }
         // A copy, so that the caller's registers need not be in memory for the common case.
         let mut copy = *registers;
-        let outcome = self.serve(memory, word, &mut copy, false);
+        let outcome = self.serve(&mut Watched::new(memory), word, &mut copy, false);
         *registers = copy;
         outcome
     }
@@ -59,7 +59,7 @@ impl MemoryManager {
         memory: &mut M,
         call: impl Into<Invocation>,
     ) -> Outcome {
-        self.start(memory, call.into(), Caller::Host).into()
+        self.start(&mut Watched::new(memory), call.into(), Caller::Host).into()
     }
 
     /// Carries on with the innermost suspended call, whose callback or hook has returned `result`
@@ -71,6 +71,7 @@ impl MemoryManager {
         result: u32,
         registers: &mut Registers,
     ) -> Outcome {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         match self.resume_call(memory, result != 0) {
             Some((
                 invocation,
@@ -87,9 +88,9 @@ impl MemoryManager {
 
     /// Whether [`trap`](Self::trap) would decline a Memory Manager trap for its arguments.
     #[cfg(feature = "script")]
-    pub(crate) fn declines_trap<M: Memory + ?Sized>(
+    pub(crate) fn declines_trap(
         &self,
-        memory: &M,
+        memory: &dyn Memory,
         word: u16,
         registers: &Registers,
     ) -> bool {
@@ -99,9 +100,9 @@ impl MemoryManager {
     }
 
     #[inline(never)]
-    pub(crate) fn serve<M: Memory + ?Sized>(
+    pub(crate) fn serve(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         word: u16,
         registers: &mut Registers,
         sees_closures: bool,
@@ -122,9 +123,9 @@ impl MemoryManager {
 
     /// The traps that have arguments in memory, and their fellows in the Toolbox.
     #[inline(never)]
-    fn serve_from_memory<M: Memory + ?Sized>(
+    fn serve_from_memory(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         caller: Caller,
         word: u16,
         registers: &mut Registers,
@@ -150,9 +151,9 @@ impl MemoryManager {
     }
 
     #[inline]
-    fn serve_call<M: Memory + ?Sized>(
+    fn serve_call(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         invocation: Invocation,
         caller: Caller,
         word: u16,
@@ -167,9 +168,9 @@ impl MemoryManager {
 
     /// Puts a call's result where the trap's caller expects it.
     #[inline]
-    fn deliver<M: Memory + ?Sized>(
+    fn deliver(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         word: u16,
         call: Call,
         progress: Progress,

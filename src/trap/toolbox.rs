@@ -6,13 +6,13 @@ use super::{Outcome, Registers};
 use crate::error::{Error, Result};
 use crate::layout::{HandleState, globals};
 use crate::manager::{Call, Invocation, MemoryManager, Reply, ZoneChoice};
-use crate::memory::{BusError, Handle, Memory, Ptr};
+use crate::memory::{BusError, Guest, Handle, Memory, Ptr};
 
 const MUNGER_ARGUMENTS: u32 = 24;
 
 /// Pops `arguments` bytes, and stores a function's result in the slot that was under them.
-fn finish<M: Memory + ?Sized>(
-    memory: &mut M,
+fn finish(
+    memory: &mut dyn Guest,
     stack: Stack,
     arguments: u32,
     result: Option<u32>,
@@ -28,9 +28,9 @@ fn finish<M: Memory + ?Sized>(
 impl MemoryManager {
     /// The call that a Toolbox trap stands for. Whatever its result will be stored in is read now,
     /// so that no handle is made that cannot be delivered.
-    pub(super) fn decode_toolbox<M: Memory + ?Sized>(
+    pub(super) fn decode_toolbox(
         &self,
-        memory: &M,
+        memory: &dyn Memory,
         word: u16,
         registers: &Registers,
     ) -> Result<Option<Invocation>, BusError> {
@@ -64,9 +64,9 @@ impl MemoryManager {
     }
 
     /// `TempTopMem`, the one Toolbox trap that is no call.
-    pub(super) fn serve_top_mem<M: Memory + ?Sized>(
+    pub(super) fn serve_top_mem(
         &self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         word: u16,
         registers: &mut Registers,
     ) -> Result<Outcome, BusError> {
@@ -76,12 +76,13 @@ impl MemoryManager {
         {
             return Ok(Outcome::NotOurs);
         }
-        finish(memory, stack, 2, Some(self.globals.raw(memory, globals::MEM_TOP)?), registers)
+        let top = self.globals.raw(memory, globals::MEM_TOP)?;
+        finish(memory, stack, 2, Some(top), registers)
     }
 
-    pub(super) fn deliver_toolbox<M: Memory + ?Sized>(
+    pub(super) fn deliver_toolbox(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         call: Call,
         result: Result<Reply>,
         registers: &mut Registers,
@@ -119,10 +120,7 @@ impl MemoryManager {
     }
 }
 
-fn decode_temporary<M: Memory + ?Sized>(
-    memory: &M,
-    stack: Stack,
-) -> Result<Option<Call>, BusError> {
+fn decode_temporary(memory: &dyn Memory, stack: Stack) -> Result<Option<Call>, BusError> {
     let argument = || memory.read_u16(stack.var(memory, 2)?).and(stack.long(memory, 6));
     Ok(Some(match stack.word(memory, 0)? {
         selectors::TEMP_MAX_MEM => Call::CompactMem(Call::MAX_SIZE),

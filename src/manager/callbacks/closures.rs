@@ -8,7 +8,7 @@ use crate::layout::zone_header::{GZ_PROC, PURGE_PROC};
 use crate::manager::callbacks::waiting::Turn;
 use crate::manager::zones::registry::ZoneKey;
 use crate::manager::{Callback, MemoryManager, ZoneChoice};
-use crate::memory::{Handle, Memory, Ptr};
+use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
 use crate::zone::{CLOSURE, GrowRequest, OnExit, Slot};
 
 type GrowZone = dyn FnMut(&mut MemoryManager, &mut dyn Memory, GrowRequest) -> bool + Send;
@@ -42,6 +42,7 @@ impl MemoryManager {
         memory: &mut M,
         closure: impl FnMut(&mut Self, &mut dyn Memory, GrowRequest) -> bool + Send + 'static,
     ) -> Result<()> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         self.set_routine(memory, ZoneChoice::Current, GZ_PROC, CLOSURE)?
             .grow_zone
             .set(Some(Box::new(closure)));
@@ -56,6 +57,7 @@ impl MemoryManager {
         memory: &mut M,
         closure: impl FnMut(&mut Self, &mut dyn Memory, Handle) + Send + 'static,
     ) -> Result<()> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         self.set_routine(memory, ZoneChoice::Current, PURGE_PROC, CLOSURE)?
             .purge_warning
             .set(Some(Box::new(closure)));
@@ -69,6 +71,7 @@ impl MemoryManager {
         memory: &mut M,
         routine: Ptr,
     ) -> Result<()> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         self.set_routine(memory, ZoneChoice::Current, PURGE_PROC, routine.address()).map(drop)
     }
 
@@ -108,9 +111,9 @@ impl MemoryManager {
         !self.hooks.are_returned
     }
 
-    pub(crate) fn set_routine<M: Memory + ?Sized>(
+    pub(crate) fn set_routine(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         zone: ZoneChoice,
         field: u32,
         routine: u32,
@@ -131,7 +134,7 @@ impl MemoryManager {
 
     /// Runs the closure, if there is one, whose turn the innermost suspended call waits for. If it
     /// panics, that call is unwound.
-    pub(crate) fn run_closure<M: Memory + ?Sized>(&mut self, memory: &mut M) -> Result<bool> {
+    pub(crate) fn run_closure(&mut self, memory: &mut dyn Guest) -> Result<bool> {
         let Some(waiting) = self.waiting.last() else { return Ok(false) };
         let owner = match waiting.turn {
             Turn::Hook => None,
@@ -147,7 +150,7 @@ impl MemoryManager {
             Callback::GrowZone { needed, root, zone, .. } => Ok(Slot::run(
                 *this,
                 |this| Some(&mut this.closures(owner)?.grow_zone),
-                |grow, this| grow(this, memory, GrowRequest { needed, root, zone }),
+                |grow, this| grow(this, *memory, GrowRequest { needed, root, zone }),
             ) == Some(true)),
             Callback::PurgeWarning { handle, .. }
                 if this.closures(owner).is_some_and(|own| own.purge_warning.is_lent()) =>
@@ -158,7 +161,7 @@ impl MemoryManager {
                 Slot::run(
                     *this,
                     |this| Some(&mut this.closures(owner)?.purge_warning),
-                    |warn, this| warn(this, memory, handle),
+                    |warn, this| warn(this, *memory, handle),
                 );
                 Ok(false)
             }

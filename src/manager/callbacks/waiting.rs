@@ -5,7 +5,7 @@ use crate::heap::{Allowance, Request, Stop, Suspended};
 use crate::layout::globals;
 use crate::manager::zones::registry::ZoneKey;
 use crate::manager::{Invocation, MemoryManager, Reply};
-use crate::memory::{Handle, Memory, Ptr};
+use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
 use crate::zone::CLOSURE;
 
 const GROW_ZONE_GLOBALS: [u32; 3] =
@@ -152,6 +152,7 @@ impl MemoryManager {
     /// Ends the innermost suspended call, whose callback will never return. What the call had done
     /// stays done, what it had set aside goes back, and the heap is sound. False if there is none.
     pub fn abandon<M: Memory + ?Sized>(&mut self, memory: &mut M) -> bool {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         let is_suspended = self.waiting.last().is_some_and(|waiting| waiting.is_with_caller);
         if is_suspended {
             self.unwind_to(memory, self.waiting.len() - 1);
@@ -160,7 +161,7 @@ impl MemoryManager {
     }
 
     /// Ends suspended calls, innermost first, until `depth` are left.
-    pub(crate) fn unwind_to<M: Memory + ?Sized>(&mut self, memory: &mut M, depth: usize) {
+    pub(crate) fn unwind_to(&mut self, memory: &mut dyn Guest, depth: usize) {
         while self.waiting.len() > depth {
             match self.stop_waiting(memory, false) {
                 Ok(()) => self.zones.allocator(self.call_zone).unwind(memory, &mut self.context),
@@ -171,9 +172,9 @@ impl MemoryManager {
 
     /// Takes a call that has just stopped for a callback to its end, or to one that its caller must run.
     #[cold]
-    pub(crate) fn start_waiting<M: Memory + ?Sized>(
+    pub(crate) fn start_waiting(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         invocation: Invocation,
         caller: Caller,
     ) -> Progress {
@@ -185,9 +186,9 @@ impl MemoryManager {
     }
 
     /// Resumes the innermost call that is with its caller. Gives that caller, and how it went.
-    pub(crate) fn resume_call<M: Memory + ?Sized>(
+    pub(crate) fn resume_call(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         answer: bool,
     ) -> Option<(Invocation, Caller, Progress)> {
         let waiting = self.waiting.last_mut().filter(|waiting| waiting.is_with_caller)?;
@@ -197,9 +198,9 @@ impl MemoryManager {
     }
 
     /// `answer` is that of the innermost waiting call's turn; `None` if the call has just stopped.
-    fn drive<M: Memory + ?Sized>(
+    fn drive(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         invocation: Invocation,
         caller: Caller,
         answer: Option<bool>,
@@ -239,9 +240,9 @@ impl MemoryManager {
     }
 
     /// Puts the call that has just stopped among the waiting. Gives its answer if it gets no callback.
-    fn wait<M: Memory + ?Sized>(
+    fn wait(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         invocation: Invocation,
         caller: Caller,
     ) -> Result<Option<bool>> {
@@ -282,9 +283,9 @@ impl MemoryManager {
     }
 
     /// Gives the root that the function sees, and what the globals are to hold after it.
-    fn set_grow_zone_globals<M: Memory + ?Sized>(
+    fn set_grow_zone_globals(
         &self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         root: u32,
         moving: u32,
     ) -> (u32, [u32; 3]) {
@@ -305,7 +306,7 @@ impl MemoryManager {
     }
 
     /// A host need not have the globals.
-    fn write_grow_zone_globals<M: Memory + ?Sized>(&self, memory: &mut M, values: [u32; 3]) {
+    fn write_grow_zone_globals(&self, memory: &mut dyn Guest, values: [u32; 3]) {
         for (global, value) in GROW_ZONE_GLOBALS.into_iter().zip(values) {
             if self.globals.raw(memory, global).is_ok_and(|now| now != value) {
                 self.globals.set(memory, global, value).ok();
@@ -314,7 +315,7 @@ impl MemoryManager {
     }
 
     /// Runs the innermost waiting call's turn and gives the answer, or hands the turn to its caller.
-    fn take_turn<M: Memory + ?Sized>(&mut self, memory: &mut M) -> Result<Result<bool, Progress>> {
+    fn take_turn(&mut self, memory: &mut dyn Guest) -> Result<Result<bool, Progress>> {
         let returns_hooks = self.hooks.are_returned;
         let Some(waiting) = self.waiting.last_mut() else { return Ok(Ok(false)) };
         let (is_closure, progress) = match waiting.turn {
@@ -337,7 +338,7 @@ impl MemoryManager {
     }
 
     /// Readies the innermost waiting call to be performed again, or unwound, if its zone is still there.
-    fn stop_waiting<M: Memory + ?Sized>(&mut self, memory: &mut M, answer: bool) -> Result<()> {
+    fn stop_waiting(&mut self, memory: &mut dyn Guest, answer: bool) -> Result<()> {
         let waiting = self.waiting.pop().ok_or(Error::ZoneGone(Ptr::NIL))?;
         waiting
             .outer_globals

@@ -4,7 +4,7 @@ use super::perform::Target;
 use crate::error::{Result, bad_handle, check_size};
 use crate::heap::Step;
 use crate::manager::{MemoryManager, ZoneChoice};
-use crate::memory::{BusError, Event, Memory, Ptr};
+use crate::memory::{BusError, Event, Guest, Memory, Ptr, Watched};
 
 /// What a copying call copies.
 #[derive(Clone, Copy, Debug)]
@@ -41,6 +41,7 @@ impl MemoryManager {
         to: Ptr,
         len: u32,
     ) -> Result<()> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         let result = self.copy_code(memory, from.address(), to.address(), len);
         self.after_copy(memory, result)
     }
@@ -55,6 +56,7 @@ impl MemoryManager {
         to: Ptr,
         len: u32,
     ) -> Result<()> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         let result = self.copy_data(memory, from.address(), to.address(), len).map(drop);
         self.after_copy(memory, result)
     }
@@ -67,6 +69,7 @@ impl MemoryManager {
         to: Ptr,
         len: u32,
     ) -> Result<()> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         let result = match len.cast_signed() {
             ..=0 => Ok(()),
             _ => self
@@ -78,7 +81,7 @@ impl MemoryManager {
 
     /// In debugging mode the check follows a copy, so that an overrun fails in the call that made it.
     #[inline]
-    fn after_copy<M: Memory + ?Sized>(&mut self, memory: &M, result: Result<()>) -> Result<()> {
+    fn after_copy(&mut self, memory: &dyn Memory, result: Result<()>) -> Result<()> {
         let result = result.and_then(|()| self.check_if_debugging(memory));
         self.note(&result);
         result
@@ -133,7 +136,7 @@ impl MemoryManager {
     }
 
     /// Checks a source, and strips it.
-    fn measure<M: Memory + ?Sized>(&mut self, memory: &M, source: Source) -> Result<Copying> {
+    fn measure(&mut self, memory: &dyn Memory, source: Source) -> Result<Copying> {
         let (source, len) = match source {
             Source::Ptr(address, len) => {
                 (Source::Ptr(self.probe(memory, address, check_size(len)?)?, len), len)
@@ -147,9 +150,9 @@ impl MemoryManager {
     }
 
     /// `PtrToHand` and `HandToHand`.
-    pub(crate) fn copy_to_new<M: Memory + ?Sized>(
+    pub(crate) fn copy_to_new(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         zone: ZoneChoice,
         source: Source,
     ) -> Step<u32> {
@@ -169,9 +172,9 @@ impl MemoryManager {
     }
 
     /// `PtrToXHand`, and with `appends` `PtrAndHand` and `HandAndHand`.
-    pub(crate) fn paste<M: Memory + ?Sized>(
+    pub(crate) fn paste(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         source: Source,
         into: u32,
         appends: bool,
@@ -194,9 +197,9 @@ impl MemoryManager {
         Ok(copied?)
     }
 
-    fn plan_paste<M: Memory + ?Sized>(
+    fn plan_paste(
         &mut self,
-        memory: &M,
+        memory: &dyn Memory,
         source: Source,
         into: u32,
         appends: bool,
@@ -216,22 +219,12 @@ impl MemoryManager {
     }
 
     /// The address of a handle's contents, which a callback must have left at least `len` long.
-    pub(crate) fn contents<M: Memory + ?Sized>(
-        &mut self,
-        memory: &M,
-        handle: u32,
-        len: u32,
-    ) -> Result<u32> {
+    pub(crate) fn contents(&mut self, memory: &dyn Memory, handle: u32, len: u32) -> Result<u32> {
         let header = self.use_handle(memory, handle)?.0;
         (header.size() >= len).then(|| header.data()).ok_or(bad_handle(handle))
     }
 
-    fn finish_copy<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        copying: Copying,
-        into: u32,
-    ) -> Result<()> {
+    fn finish_copy(&mut self, memory: &mut dyn Guest, copying: Copying, into: u32) -> Result<()> {
         let Copying { source, len, offset } = copying;
         let from = match source {
             Source::Ptr(address, _) => address,

@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::heap::{MaxMem, PurgeSpace};
 use crate::layout::{HandleState, globals};
 use crate::manager::{Call, Caller, Invocation, MemoryManager, Progress, Reply, ZoneChoice};
-use crate::memory::{Handle, Memory, Ptr};
+use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
 
 /// What a method makes of a reply.
 trait FromReply {
@@ -71,6 +71,11 @@ impl MemoryManager {
         {
             return Ok(value.into());
         }
+        self.run(&mut Watched::new(memory), invocation)
+    }
+
+    /// Runs a call to its end.
+    pub(crate) fn run(&mut self, memory: &mut dyn Guest, invocation: Invocation) -> Result<Reply> {
         match self.start(memory, invocation, Caller::Method) {
             Progress::Returned(result) => result,
             _ => unreachable!("a method's callbacks are never left to it"),
@@ -273,6 +278,7 @@ impl MemoryManager {
         memory: &mut M,
         size: u32,
     ) -> Result<Handle> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         let reply = self.in_temporary_memory(memory, Call::NewHandle { size, clear: false })?;
         reply.map(Reply::handle).ok_or(Error::MemFull(size))
     }
@@ -280,12 +286,14 @@ impl MemoryManager {
     /// The free bytes of temporary memory.
     #[doc(alias = "TempFreeMem")]
     pub fn temp_free_mem<M: Memory + ?Sized>(&mut self, memory: &mut M) -> Result<u32> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         Ok(self.in_temporary_memory(memory, Call::FreeMem)?.unwrap_or_default().value)
     }
 
     /// Compacts temporary memory, and gives the largest block that then fits.
     #[doc(alias = "TempMaxMem")]
     pub fn temp_max_mem<M: Memory + ?Sized>(&mut self, memory: &mut M) -> Result<u32> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         Ok(self
             .in_temporary_memory(memory, Call::CompactMem(Call::MAX_SIZE))?
             .unwrap_or_default()
@@ -293,12 +301,8 @@ impl MemoryManager {
     }
 
     /// `None` if there is none.
-    fn in_temporary_memory<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        call: Call,
-    ) -> Result<Option<Reply>> {
+    fn in_temporary_memory(&mut self, memory: &mut dyn Guest, call: Call) -> Result<Option<Reply>> {
         let call = call.in_zone(ZoneChoice::Temporary).quiet();
-        self.temporary_start(memory).map(|_| self.call_now(memory, call)).transpose()
+        self.temporary_start(memory).map(|_| self.run(memory, call)).transpose()
     }
 }

@@ -3,7 +3,7 @@
 use crate::error::{Error, Result, check_size};
 use crate::heap::Step;
 use crate::manager::{Call, MemoryManager, Reply};
-use crate::memory::{Handle, Memory, Ptr};
+use crate::memory::{Guest, Handle, Memory, Ptr};
 use crate::zone::{Header, Origin};
 
 /// The result that means no match.
@@ -24,9 +24,9 @@ struct Splice {
 }
 
 impl MemoryManager {
-    pub(crate) fn munge<M: Memory + ?Sized>(
+    pub(crate) fn munge(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         handle: u32,
         offset: u32,
         find: Bytes,
@@ -65,9 +65,9 @@ impl MemoryManager {
     }
 
     /// Refuses a replacement that cannot be finished, before any byte has moved.
-    fn plan_splice<M: Memory + ?Sized>(
+    fn plan_splice(
         &self,
-        memory: &M,
+        memory: &dyn Memory,
         header: Header,
         place: (u32, u32),
         replace: Bytes,
@@ -87,9 +87,9 @@ impl MemoryManager {
     }
 
     /// What `Munger` returns to a caller that has only `MemErr` to tell it of a failure.
-    pub(crate) fn munger_result<M: Memory + ?Sized>(
+    pub(crate) fn munger_result(
         &mut self,
-        memory: &M,
+        memory: &dyn Memory,
         call: Call,
         result: Result<Reply>,
     ) -> u32 {
@@ -110,9 +110,9 @@ impl MemoryManager {
     }
 
     /// The offset and length of the bytes to replace.
-    fn find_place<M: Memory + ?Sized>(
+    fn find_place(
         &self,
-        memory: &M,
+        memory: &dyn Memory,
         header: Header,
         offset: u32,
         find: Bytes,
@@ -135,8 +135,8 @@ impl MemoryManager {
 }
 
 /// Rabin-Karp, so that long patterns that nearly match do not take quadratic time.
-fn search<M: Memory + ?Sized>(
-    memory: &M,
+fn search(
+    memory: &dyn Memory,
     text: u32,
     text_len: u32,
     pattern: u32,

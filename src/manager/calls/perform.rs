@@ -8,7 +8,7 @@ use crate::layout::zone_header::{GZ_PROC, InitParams};
 use crate::manager::zones::homes::Home;
 use crate::manager::zones::registry::ZoneKey;
 use crate::manager::{Call, Caller, Invocation, MemoryManager, Progress, Reply, ZoneChoice};
-use crate::memory::{Handle, Memory};
+use crate::memory::{Guest, Handle, Memory};
 use crate::zone::Allocator;
 
 /// How a call names its zone.
@@ -25,9 +25,9 @@ pub(crate) enum Target {
 impl MemoryManager {
     /// Makes a call, as far as its end or a callback that `caller` has to run.
     #[inline(never)]
-    pub(crate) fn start<M: Memory + ?Sized>(
+    pub(crate) fn start(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         invocation: Invocation,
         caller: Caller,
     ) -> Progress {
@@ -44,9 +44,9 @@ impl MemoryManager {
 
     /// Ends a call, setting `MemErr` as this ROM would.
     #[inline]
-    pub(crate) fn conclude<M: Memory + ?Sized>(
+    pub(crate) fn conclude(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         invocation: Invocation,
         caller: Caller,
         result: Result<Reply>,
@@ -79,12 +79,12 @@ impl MemoryManager {
 
     /// Hands a call to the allocator of its zone. A call that is being resumed has its zone already.
     #[inline]
-    pub(crate) fn in_zone<M: Memory + ?Sized, T>(
+    pub(crate) fn in_zone<T>(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         target: Target,
         may_move: bool,
-        work: impl FnOnce(&mut Allocator, &mut M, &mut Context) -> Step<T>,
+        work: impl FnOnce(&mut Allocator, &mut dyn Guest, &mut Context) -> Step<T>,
     ) -> Step<T> {
         if !self.context.is_resuming() {
             self.call_zone = self.zone_of(memory, target)?;
@@ -96,7 +96,7 @@ impl MemoryManager {
     }
 
     #[inline]
-    fn zone_of<M: Memory + ?Sized>(&mut self, memory: &M, target: Target) -> Result<ZoneKey> {
+    fn zone_of(&mut self, memory: &dyn Memory, target: Target) -> Result<ZoneKey> {
         match target {
             Target::Zone(choice) => self.chosen_zone(memory, choice),
             Target::Block(handle) => self.use_handle(memory, handle)?.1.ok_or(bad_handle(handle)),
@@ -108,9 +108,9 @@ impl MemoryManager {
     }
 
     /// Runs a call from the top until it ends or needs a callback.
-    pub(crate) fn perform<M: Memory + ?Sized>(
+    pub(crate) fn perform(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         invocation: Invocation,
     ) -> Step<Reply> {
         let (choice, mode) = (invocation.zone, self.mode());
@@ -275,7 +275,7 @@ impl MemoryManager {
     }
 
     #[inline]
-    pub(crate) fn dispose<M: Memory + ?Sized>(&mut self, memory: &mut M, handle: u32) -> Step<()> {
+    pub(crate) fn dispose(&mut self, memory: &mut dyn Guest, handle: u32) -> Step<()> {
         if let Some(key) = self.zone_of_handle(memory, handle)? {
             self.zones.allocator(key).dispose_handle(memory, &mut self.context, handle)?;
             self.partitions.note_disposed(handle);
@@ -283,9 +283,9 @@ impl MemoryManager {
         Ok(())
     }
 
-    pub(crate) fn resize_handle<M: Memory + ?Sized>(
+    pub(crate) fn resize_handle(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         handle: u32,
         size: u32,
     ) -> Step<()> {
@@ -295,13 +295,13 @@ impl MemoryManager {
     }
 
     /// Whether a handle is nil, or a variable of the program's that holds nil.
-    fn holds_nil<M: Memory + ?Sized>(&self, memory: &M, handle: u32) -> bool {
+    fn holds_nil(&self, memory: &dyn Memory, handle: u32) -> bool {
         let may_be =
             handle == 0 || memory.read_u32(handle).is_ok_and(|master| self.strip(master) == 0);
         may_be && matches!(self.home_of(memory, handle), Ok(Home::Nil))
     }
 
-    fn zone_address_of<M: Memory + ?Sized>(&mut self, memory: &mut M, handle: u32) -> Step<u32> {
+    fn zone_address_of(&mut self, memory: &mut dyn Guest, handle: u32) -> Step<u32> {
         Ok(match self.home_of(memory, handle)? {
             Home::Live(zone, _) | Home::Fake(zone, _) => zone.start,
             Home::Empty(zone, _) => {

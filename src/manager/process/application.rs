@@ -6,7 +6,7 @@ use crate::layout::zone_header::InitParams;
 use crate::layout::{Bounds, globals};
 use crate::manager::calls::perform::Target;
 use crate::manager::{MemoryManager, ZoneChoice};
-use crate::memory::{Memory, Ptr};
+use crate::memory::{Guest, Memory, Ptr};
 use crate::policy::geometry;
 use crate::policy::rom::StackFloor;
 
@@ -32,14 +32,14 @@ impl MemoryManager {
         Ok((zone..end).contains(&self.strip(stack_pointer.address())))
     }
 
-    fn live_stack_pointer<M: Memory + ?Sized>(&self, memory: &M) -> u32 {
+    fn live_stack_pointer(&self, memory: &dyn Memory) -> u32 {
         self.context.live_stack_pointer(memory, self.globals)
     }
 
     /// `InitApplZone`, or with an address `SetApplBase`.
-    pub(crate) fn start_application_zone<M: Memory + ?Sized>(
+    pub(crate) fn start_application_zone(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         base: Option<u32>,
     ) -> Step<()> {
         let grid = self.options.rounding.map_or(self.family.base_grid, |rounding| rounding as u32);
@@ -65,7 +65,8 @@ impl MemoryManager {
             return Err(Error::MemFull(NEW_APPLICATION_ZONE).into());
         }
         let params = InitParams { start, limit, more_masters: APPLICATION_MASTERS, grow_zone: 0 };
-        let zone = self.plan_zone(memory, params, self.new_zone_format(memory))?;
+        let format = self.new_zone_format(memory);
+        let zone = self.plan_zone(memory, params, format)?;
 
         // Writing the new zone drops those that start where it goes.
         let first_gone = adjoined.map_or(old, |system| system.end());
@@ -110,13 +111,7 @@ impl MemoryManager {
     /// Whether the host has laid memory out otherwise than the ROM assumes, so that the system zone
     /// may not be grown up to `target`: another zone or the stack is in the way, or the application
     /// zone at `old` is below.
-    fn is_hosts_layout<M: Memory + ?Sized>(
-        &self,
-        memory: &M,
-        system: Bounds,
-        old: u32,
-        target: u32,
-    ) -> bool {
+    fn is_hosts_layout(&self, memory: &dyn Memory, system: Bounds, old: u32, target: u32) -> bool {
         let between = system.end()..=target.max(system.end());
         let has_neighbour = match self.temporary_zone {
             0 => old != system.start && self.temporary_start(memory).is_some(),
@@ -131,9 +126,9 @@ impl MemoryManager {
     }
 
     /// `SetApplLimit`.
-    pub(crate) fn limit_application_zone<M: Memory + ?Sized>(
+    pub(crate) fn limit_application_zone(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         limit: u32,
     ) -> Result<()> {
         let stack = self.live_stack_pointer(memory);
@@ -150,12 +145,7 @@ impl MemoryManager {
         }
     }
 
-    fn store_limit<M: Memory + ?Sized>(
-        &self,
-        memory: &mut M,
-        limit: u32,
-        is_under_stack: bool,
-    ) -> Result<()> {
+    fn store_limit(&self, memory: &mut dyn Guest, limit: u32, is_under_stack: bool) -> Result<()> {
         if is_under_stack {
             self.set_hi_heap_mark(memory, limit);
         }
@@ -163,7 +153,7 @@ impl MemoryManager {
     }
 
     /// A host need not have this global, and on the first Macs the system zone lies over it.
-    pub(crate) fn set_hi_heap_mark<M: Memory + ?Sized>(&self, memory: &mut M, mark: u32) {
+    pub(crate) fn set_hi_heap_mark(&self, memory: &mut dyn Guest, mark: u32) {
         let at = self.globals.at(globals::HI_HEAP_MARK);
         let is_in_a_zone = self.zones.around(memory, at).is_some();
         if self.family.has_hi_heap_mark && !is_in_a_zone {
@@ -171,7 +161,7 @@ impl MemoryManager {
         }
     }
 
-    pub(crate) fn raise_hi_heap_mark<M: Memory + ?Sized>(&self, memory: &mut M, mark: u32) {
+    pub(crate) fn raise_hi_heap_mark(&self, memory: &mut dyn Guest, mark: u32) {
         let is_higher = self.global(memory, globals::HI_HEAP_MARK).is_ok_and(|old| old < mark);
         if is_higher && mark < self.live_stack_pointer(memory) {
             self.set_hi_heap_mark(memory, mark);
@@ -179,10 +169,7 @@ impl MemoryManager {
     }
 
     /// `MaxApplZone`.
-    pub(crate) fn maximise_application_zone<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-    ) -> Step<()> {
+    pub(crate) fn maximise_application_zone(&mut self, memory: &mut dyn Guest) -> Step<()> {
         let zone = ZoneChoice::At(Ptr::new(self.global(memory, globals::APPL_ZONE)?));
         let limit = self.in_zone(memory, Target::Zone(zone), false, |zone, memory, context| {
             zone.extend(memory, context, None).map(|_| zone.heap.bounds().limit)
@@ -192,7 +179,7 @@ impl MemoryManager {
     }
 
     /// `StackSpace`, which may be negative.
-    pub(crate) fn measure_stack<M: Memory + ?Sized>(&self, memory: &M) -> Result<u32> {
+    pub(crate) fn measure_stack(&self, memory: &dyn Memory) -> Result<u32> {
         let floor = match self.family.stack_floor {
             StackFloor::HiHeapMark => self.global(memory, globals::HI_HEAP_MARK)?,
             StackFloor::HeapEnd => 0,
@@ -204,11 +191,7 @@ impl MemoryManager {
     }
 
     /// What `MaxMem` gives in A0. As in the ROM it depends on `TheZone`, even with SYS.
-    pub(crate) fn room_to_grow<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        choice: ZoneChoice,
-    ) -> u32 {
+    pub(crate) fn room_to_grow(&mut self, memory: &mut dyn Guest, choice: ZoneChoice) -> u32 {
         let choice = if choice == ZoneChoice::System { ZoneChoice::Current } else { choice };
         let limit = self.in_zone(memory, Target::Zone(choice), false, |zone, memory, context| {
             zone.growth_limit(memory, context)

@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::layout::zone_header::InitParams;
 use crate::layout::{Mode, globals};
 use crate::manager::MemoryManager;
-use crate::memory::{Memory, Ptr};
+use crate::memory::{Guest, Memory, Ptr, Watched};
 use crate::options::Options;
 use crate::policy::geometry;
 
@@ -64,6 +64,7 @@ impl MacBuilder {
         memory: &mut M,
         options: Options,
     ) -> Result<MemoryManager> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         options.check()?;
         let (base, mode) = (options.globals_base, options.machine());
         let grid = !(geometry(options, mode).grid.max(4) - 1);

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::layout::zone_header::InitParams;
 use crate::layout::{Bounds, Geometry, HandleState, globals};
 use crate::manager::{Call, MemoryManager, ZoneChoice};
-use crate::memory::{Handle, Memory, Ptr};
+use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
 
 /// The globals that each application has for itself.
 const SWITCHED: [u32; 6] = [
@@ -128,6 +128,7 @@ impl MemoryManager {
         memory: &mut M,
         launch: Launch,
     ) -> Result<Partition> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         let Launch { size, stack_size, below_a5, above_a5, zone } = launch;
         let stack_size = stack_size.max(self.options.stack_cushion);
         // Aligning the zone, A5 and the stack's base each costs a little.
@@ -138,23 +139,23 @@ impl MemoryManager {
         }
         let parent = Ptr::new(self.chosen_start(memory, zone).map_err(|_| Error::MemFull(size))?);
         let holder = self
-            .call_now(memory, Call::NewHandle { size, clear: false }.in_zone(parent).quiet())?
+            .run(memory, Call::NewHandle { size, clear: false }.in_zone(parent).quiet())?
             .handle();
         let laid_out = self.lay_out(memory, holder, Launch { stack_size, ..launch });
         if laid_out.is_err() {
-            self.call_now(memory, Call::DisposeHandle(holder).quiet())?;
+            self.run(memory, Call::DisposeHandle(holder).quiet())?;
         }
         laid_out
     }
 
-    fn lay_out<M: Memory + ?Sized>(
+    fn lay_out(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         holder: Handle,
         launch: Launch,
     ) -> Result<Partition> {
-        self.call_now(memory, Call::MoveHHi(holder).quiet())?;
-        self.call_now(memory, Call::set_flags(holder, HandleState::LOCKED).quiet())?;
+        self.run(memory, Call::MoveHHi(holder).quiet())?;
+        self.run(memory, Call::set_flags(holder, HandleState::LOCKED).quiet())?;
         let start = self.contents(memory, holder.address(), launch.size)?;
         let (end, limit) = (start + launch.size, start + NEW_APPLICATION_ZONE);
         let a5 = (end - launch.above_a5) & !3;
@@ -169,7 +170,7 @@ impl MemoryManager {
         let globals = [start, start, zone.bounds.limit, appl_limit, a5, stack_base];
         let world = World { globals, hi_heap_mark: appl_limit, stack_pointer: stack_base };
         self.partitions.running.insert(start, (holder, world));
-        self.switch_to(memory, Ptr::new(start))?;
+        self.enter_world(memory, Ptr::new(start))?;
         Ok(Partition { zone: Ptr::new(start), stack_base: Ptr::new(stack_base), a5: Ptr::new(a5) })
     }
 
@@ -177,6 +178,10 @@ impl MemoryManager {
     /// from before the first launch. It swaps `TheZone`, `ApplZone`, `HeapEnd`, `ApplLimit`,
     /// `HiHeapMark`, `CurrentA5`, `CurStackBase` and the manager's stack pointer.
     pub fn switch_to<M: Memory + ?Sized>(&mut self, memory: &mut M, zone: Ptr) -> Result<()> {
+        self.enter_world(&mut Watched::new(memory), zone)
+    }
+
+    fn enter_world(&mut self, memory: &mut dyn Guest, zone: Ptr) -> Result<()> {
         let zone = self.strip(zone.address());
         self.partitions.world(zone)?;
         let mut left = World { stack_pointer: self.context.stack_pointer, ..World::default() };
@@ -197,10 +202,11 @@ impl MemoryManager {
     /// Frees the partition whose zone is at `zone`, and the temporary handles that were made while it
     /// was current. If it is current, this first switches to nil. The observer hears of every block.
     pub fn quit<M: Memory + ?Sized>(&mut self, memory: &mut M, zone: Ptr) -> Result<()> {
+        let memory: &mut dyn Guest = &mut Watched::new(memory);
         let start = self.strip(zone.address());
         let &(holder, _) = self.partitions.running.get(&start).ok_or(Error::NoPartition(zone))?;
         if self.partitions.current == start {
-            self.switch_to(memory, Ptr::NIL)?;
+            self.enter_world(memory, Ptr::NIL)?;
         }
         self.partitions.running.remove(&start);
         self.drop_zones(memory, start..start + 1);
@@ -208,8 +214,8 @@ impl MemoryManager {
             self.partitions.temporary.extract_if(.., |_, owner| *owner == start).collect();
         for (handle, _) in owned {
             // One that the guest has spoilt must not keep the partition from being freed.
-            self.call_now(memory, Call::DisposeHandle(Handle::new(handle)).quiet()).ok();
+            self.run(memory, Call::DisposeHandle(Handle::new(handle)).quiet()).ok();
         }
-        self.call_now(memory, Call::DisposeHandle(holder).quiet()).map(drop)
+        self.run(memory, Call::DisposeHandle(holder).quiet()).map(drop)
     }
 }

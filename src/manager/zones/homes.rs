@@ -27,12 +27,7 @@ impl MemoryManager {
 
     /// The zone of format `mode` that a header names, if it names one. Damage counts only in a zone
     /// that is known to be real; anywhere else it means that the header was not one.
-    fn claimed_zone<M: Memory + ?Sized>(
-        &self,
-        memory: &M,
-        start: u32,
-        mode: Mode,
-    ) -> Result<Option<Bounds>> {
+    fn claimed_zone(&self, memory: &dyn Memory, start: u32, mode: Mode) -> Result<Option<Bounds>> {
         let start = mode.strip(self.strip(start));
         match self.zones.view(memory, start) {
             Err(error @ Error::Damaged(..)) if self.zones.is_named_or_met(memory, start) => {
@@ -44,7 +39,7 @@ impl MemoryManager {
 
     /// Changes nothing, so that queries can ask too.
     #[inline(never)]
-    pub(crate) fn home_of<M: Memory + ?Sized>(&self, memory: &M, handle: u32) -> Result<Home> {
+    pub(crate) fn home_of(&self, memory: &dyn Memory, handle: u32) -> Result<Home> {
         if handle == 0 {
             return Ok(Home::Nil);
         }
@@ -93,15 +88,15 @@ impl MemoryManager {
     }
 
     /// Whether a nonrelocatable header that names `zone` is a block of it, and not a copy.
-    fn is_pointer_in<M: Memory + ?Sized>(&self, memory: &M, zone: Bounds, header: Block) -> bool {
+    fn is_pointer_in(&self, memory: &dyn Memory, zone: Bounds, header: Block) -> bool {
         zone.holds(header.at) && self.zones.block_in(memory, zone, header.at) == Ok(header)
     }
 
     /// The zone of a call that moves or frees a handle's block. `None` if the handle is nil.
     #[inline]
-    pub(crate) fn zone_of_handle<M: Memory + ?Sized>(
+    pub(crate) fn zone_of_handle(
         &mut self,
-        memory: &M,
+        memory: &dyn Memory,
         handle: u32,
     ) -> Result<Option<ZoneKey>> {
         if self.zones.recent.bounds.handle_header(memory, handle).is_some() {
@@ -117,9 +112,9 @@ impl MemoryManager {
     }
 
     /// The header of a handle that must have a block, and its zone unless it is a fake.
-    pub(crate) fn use_handle<M: Memory + ?Sized>(
+    pub(crate) fn use_handle(
         &mut self,
-        memory: &M,
+        memory: &dyn Memory,
         handle: u32,
     ) -> Result<(Header, Option<ZoneKey>)> {
         let (handle, mut key) = (self.strip(handle), self.zones.recent.key);
@@ -137,11 +132,7 @@ impl MemoryManager {
 
     /// The zone that a pointer's header names. The zone itself checks that the block is real.
     #[inline]
-    pub(crate) fn zone_of_ptr<M: Memory + ?Sized>(
-        &mut self,
-        memory: &M,
-        data: u32,
-    ) -> Result<ZoneKey> {
+    pub(crate) fn zone_of_ptr(&mut self, memory: &dyn Memory, data: u32) -> Result<ZoneKey> {
         if self.zones.recent.bounds.pointer_header(memory, data).is_some() {
             return Ok(self.zones.recent.key);
         }
@@ -149,7 +140,7 @@ impl MemoryManager {
     }
 
     #[inline(never)]
-    fn zone_of_other_ptr<M: Memory + ?Sized>(&mut self, memory: &M, data: u32) -> Result<ZoneKey> {
+    fn zone_of_other_ptr(&mut self, memory: &dyn Memory, data: u32) -> Result<ZoneKey> {
         let mut refusal = Error::BadPtr(Ptr::new(data));
         for mode in self.formats() {
             let header =
@@ -169,11 +160,7 @@ impl MemoryManager {
 
     /// The address of a chosen zone, which has not been checked.
     #[inline]
-    pub(crate) fn chosen_start<M: Memory + ?Sized>(
-        &self,
-        memory: &M,
-        choice: ZoneChoice,
-    ) -> Result<u32> {
+    pub(crate) fn chosen_start(&self, memory: &dyn Memory, choice: ZoneChoice) -> Result<u32> {
         match choice {
             ZoneChoice::Current => self.global(memory, globals::THE_ZONE),
             ZoneChoice::System => self.global(memory, globals::SYS_ZONE),
@@ -183,16 +170,16 @@ impl MemoryManager {
     }
 
     #[inline]
-    pub(crate) fn chosen_zone<M: Memory + ?Sized>(
+    pub(crate) fn chosen_zone(
         &mut self,
-        memory: &M,
+        memory: &dyn Memory,
         choice: ZoneChoice,
     ) -> Result<ZoneKey> {
         self.zones.enter(memory, self.chosen_start(memory, choice)?)
     }
 
     /// `None` on a Mac whose application zone follows its system zone directly.
-    pub(crate) fn temporary_start<M: Memory + ?Sized>(&self, memory: &M) -> Option<u32> {
+    pub(crate) fn temporary_start(&self, memory: &dyn Memory) -> Option<u32> {
         if self.temporary_zone != 0 {
             return Some(self.temporary_zone);
         }
@@ -203,12 +190,7 @@ impl MemoryManager {
     }
 
     /// `likely` is tried first. It is the only way back from a block in ROM.
-    pub(crate) fn recover<M: Memory + ?Sized>(
-        &self,
-        memory: &M,
-        likely: ZoneChoice,
-        ptr: Ptr,
-    ) -> Result<u32> {
+    pub(crate) fn recover(&self, memory: &dyn Memory, likely: ZoneChoice, ptr: Ptr) -> Result<u32> {
         let data = self.strip(ptr.address());
         let recover_in = |zone: Bounds| zone.recover(memory, data, self.mode());
         let likely =

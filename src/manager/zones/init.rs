@@ -8,21 +8,22 @@ use crate::heap::{NewZone, report_dropped};
 use crate::layout::zone_header::InitParams;
 use crate::layout::{Bounds, Mode, globals};
 use crate::manager::MemoryManager;
-use crate::memory::{Memory, Ptr};
+use crate::memory::{Guest, Memory, Ptr};
 use crate::policy::geometry;
 
 impl MemoryManager {
     /// `InitZone`.
-    pub(crate) fn make_zone<M: Memory + ?Sized>(
+    pub(crate) fn make_zone(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         params: InitParams,
         makes_current: bool,
     ) -> Result<()> {
         // A limit of exactly 16 MB has no other spelling in 24 bits.
         let limit = self.strip(params.limit.wrapping_sub(1)).wrapping_add(1);
         let params = InitParams { start: self.strip(params.start), limit, ..params };
-        let zone = self.plan_zone(memory, params, self.new_zone_format(memory))?;
+        let format = self.new_zone_format(memory);
+        let zone = self.plan_zone(memory, params, format)?;
         self.write_zone(memory, zone, false)?;
         self.raise_hi_heap_mark(memory, limit);
         if makes_current {
@@ -31,7 +32,7 @@ impl MemoryManager {
         Ok(())
     }
 
-    pub(crate) fn new_zone_format<M: Memory + ?Sized>(&self, memory: &M) -> Mode {
+    pub(crate) fn new_zone_format(&self, memory: &dyn Memory) -> Mode {
         let flags = self.globals.at(globals::MM_FLAGS);
         let is_asked = self.options.rom.has_32_bit_mode()
             && self.mode() == Mode::Bits24
@@ -41,9 +42,9 @@ impl MemoryManager {
     }
 
     /// Refuses a zone that cannot be made, before anything has changed.
-    pub(crate) fn plan_zone<M: Memory + ?Sized>(
+    pub(crate) fn plan_zone(
         &self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         params: InitParams,
         format: Mode,
     ) -> Result<NewZone> {
@@ -57,9 +58,9 @@ impl MemoryManager {
         NewZone::plan(memory, params, geometry(self.options, format), self.mode())
     }
 
-    pub(crate) fn write_zone<M: Memory + ?Sized>(
+    pub(crate) fn write_zone(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Guest,
         zone: NewZone,
         is_application: bool,
     ) -> Result<()> {
@@ -75,7 +76,7 @@ impl MemoryManager {
     }
 
     /// Forgets the zones that start in `range`, with those inside them, and tells the observer.
-    pub(crate) fn drop_zones<M: Memory + ?Sized>(&mut self, memory: &mut M, range: Range<u32>) {
+    pub(crate) fn drop_zones(&mut self, memory: &mut dyn Guest, range: Range<u32>) {
         if range.is_empty() {
             return;
         }

@@ -18,7 +18,7 @@ impl Registry {
 
     /// The zone right after the system zone: the application's, the Process Manager's on a real
     /// Mac, or that of temporary memory here.
-    pub fn after_system<M: Memory + ?Sized>(&self, memory: &M) -> Option<Bounds> {
+    pub fn after_system(&self, memory: &dyn Memory) -> Option<Bounds> {
         let read = |start| Bounds::read(memory, start, self.globals.mode).ok();
         let end =
             read(Some(self.global(memory, globals::SYS_ZONE)).filter(|&start| start != 0)?)?.end();
@@ -27,7 +27,7 @@ impl Registry {
     }
 
     /// The zones that the globals name, and the one after the system zone; 0 for none.
-    pub fn named<M: Memory + ?Sized>(&self, memory: &M) -> [u32; 4] {
+    pub fn named(&self, memory: &dyn Memory) -> [u32; 4] {
         [
             self.global(memory, globals::SYS_ZONE),
             self.after_system(memory).map_or(0, |zone| zone.start),
@@ -37,18 +37,18 @@ impl Registry {
     }
 
     /// Whether damage at `start` is a real zone's, rather than a sign of a bad argument.
-    pub fn is_named_or_met<M: Memory + ?Sized>(&self, memory: &M, start: u32) -> bool {
+    pub fn is_named_or_met(&self, memory: &dyn Memory, start: u32) -> bool {
         start != 0 && (self.known(start).is_some() || self.named(memory).contains(&start))
     }
 
     /// The zone at `start`, if one is there and reaches over `address`.
-    fn spanning<M: Memory + ?Sized>(&self, memory: &M, start: u32, address: u32) -> Option<Bounds> {
+    fn spanning(&self, memory: &dyn Memory, start: u32, address: u32) -> Option<Bounds> {
         let start = Some(start).filter(|&start| start != 0 && start <= address)?;
         Bounds::read(memory, start, self.globals.mode).ok().filter(|zone| zone.spans(address))
     }
 
     /// The globals come first: a zone that was only met may since have been built over.
-    fn outermost<M: Memory + ?Sized>(&self, memory: &M, address: u32) -> Option<Bounds> {
+    fn outermost(&self, memory: &dyn Memory, address: u32) -> Option<Bounds> {
         let named = self
             .named(memory)
             .into_iter()
@@ -60,12 +60,7 @@ impl Registry {
     }
 
     /// The next zone inside `outer` that reaches over `address`, which is in `block`.
-    fn inner<M: Memory + ?Sized>(
-        &self,
-        memory: &M,
-        (outer, block): Level,
-        address: u32,
-    ) -> Option<Bounds> {
+    fn inner(&self, memory: &dyn Memory, (outer, block): Level, address: u32) -> Option<Bounds> {
         let is_in_block = |zone: Bounds| {
             block.map_or(true, |block| {
                 !block.is_free() && block.at < zone.start && zone.end() <= block.end()
@@ -86,12 +81,7 @@ impl Registry {
     }
 
     /// The block that holds `address`, which is in one of the zone's.
-    pub fn block_in<M: Memory + ?Sized>(
-        &self,
-        memory: &M,
-        zone: Bounds,
-        address: u32,
-    ) -> Result<Block> {
+    pub fn block_in(&self, memory: &dyn Memory, zone: Bounds, address: u32) -> Result<Block> {
         match self.known(zone.start) {
             Some(known) => known.allocator.heap.peek_block(memory, zone, address),
             None => zone.walk_to(memory, address),
@@ -100,9 +90,9 @@ impl Registry {
 
     /// Each zone from `root` inwards that reaches over `address`, with its block there. The last
     /// has none if the address is in its header or trailer.
-    fn levels<M: Memory + ?Sized>(
+    fn levels(
         &self,
-        memory: &M,
+        memory: &dyn Memory,
         root: Option<Bounds>,
         address: u32,
     ) -> impl Iterator<Item = (Bounds, Option<Result<Block>>)> {
@@ -116,9 +106,9 @@ impl Registry {
     }
 
     /// The innermost zone that reaches over `address`, and its block there.
-    pub fn around<M: Memory + ?Sized>(
+    pub fn around(
         &self,
-        memory: &M,
+        memory: &dyn Memory,
         address: u32,
     ) -> Option<(Bounds, Option<Result<Block>>)> {
         // The recent zone may have been built over too, so only a block in use counts there.
@@ -130,7 +120,7 @@ impl Registry {
     }
 
     /// Where `zone` lies among the others.
-    pub fn footing<M: Memory + ?Sized>(&self, memory: &M, zone: Bounds) -> Footing {
+    pub fn footing(&self, memory: &dyn Memory, zone: Bounds) -> Footing {
         // The byte before it is in the same blocks, and not in the zone itself.
         let address = zone.start - 1;
         let root = self.outermost(memory, address);

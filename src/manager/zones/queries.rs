@@ -4,7 +4,7 @@ use super::homes::Home;
 use crate::heap::BlockInfo;
 use crate::layout::{Block, BlockKind, Bounds};
 use crate::manager::{Call, MemoryManager};
-use crate::memory::{Handle, Memory, Ptr};
+use crate::memory::{Handle, Memory, Ptr, ReadOnly};
 
 /// A place in one of the manager's zones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,7 +18,7 @@ pub struct Place {
 }
 
 impl Place {
-    fn new<M: Memory + ?Sized>(memory: &M, zone: Bounds, block: Option<Block>) -> Self {
+    fn new(memory: &dyn Memory, zone: Bounds, block: Option<Block>) -> Self {
         Self {
             zone: Ptr::new(zone.start),
             block: block.map(|block| BlockInfo::new(memory, zone, block)),
@@ -41,6 +41,7 @@ impl MemoryManager {
     /// # Ok::<(), maczone::Error>(())
     /// ```
     pub fn find_address<M: Memory + ?Sized>(&self, memory: &M, address: Ptr) -> Option<Place> {
+        let memory = &ReadOnly(memory);
         let (zone, block) = self.zones.around(memory, self.strip(address.address()))?;
         Some(Place::new(memory, zone, block.and_then(Result::ok)))
     }
@@ -48,6 +49,7 @@ impl MemoryManager {
     /// The zone and the block of a handle of ours that is in use; `None` for a fake or disposed one.
     #[doc(alias = "IsHandleValid", alias = "InlineGetHandleSize")]
     pub fn find_handle<M: Memory + ?Sized>(&self, memory: &M, handle: Handle) -> Option<Place> {
+        let memory = &ReadOnly(memory);
         let address = self.strip(handle.address());
         match self.home_of(memory, address).ok()? {
             Home::Live(zone, header) => {
@@ -78,13 +80,13 @@ impl MemoryManager {
 
     /// Whether a nonrelocatable block could be one of master pointers. One that has room for only
     /// one is a host's handle, unless that is all the zone makes at a time.
-    fn holds_masters<M: Memory + ?Sized>(&self, memory: &M, zone: Bounds, block: Block) -> bool {
+    fn holds_masters(&self, memory: &dyn Memory, zone: Bounds, block: Block) -> bool {
         block.logical_size(zone.mode) > 4
             || memory.read_u16(zone.start + crate::layout::zone_header::MORE_MAST) == Ok(1)
     }
 
     /// Whether a trap for `call` is declined, because it is on something that the manager did not make.
-    pub(crate) fn declines<M: Memory + ?Sized>(&self, memory: &M, call: Call) -> bool {
+    pub(crate) fn declines(&self, memory: &dyn Memory, call: Call) -> bool {
         if !self.options.declines_foreign {
             return false;
         }

@@ -48,7 +48,7 @@ impl Known {
     }
 
     /// Whether the blocks that it lies in are still there.
-    pub fn is_still_held<M: Memory + ?Sized>(&self, memory: &M) -> bool {
+    pub fn is_still_held(&self, memory: &dyn Memory) -> bool {
         self.footing.holders.iter().all(|&(parent, was)| {
             Block::read(memory, parent.mode, was.at).is_ok_and(|now| {
                 now.kind() == was.kind()
@@ -119,7 +119,7 @@ impl Registry {
     }
 
     /// Whether the zone under `key` is still there after a callback.
-    pub fn is_live<M: Memory + ?Sized>(&self, memory: &M, key: ZoneKey) -> bool {
+    pub fn is_live(&self, memory: &dyn Memory, key: ZoneKey) -> bool {
         self.zones.get(key).is_some_and(|known| known.is_still_held(memory))
     }
 
@@ -134,19 +134,14 @@ impl Registry {
     }
 
     /// The zones met that start in `from..to` and have not been disposed of, lowest first.
-    pub fn live_in<M: Memory + ?Sized>(
-        &self,
-        memory: &M,
-        from: u32,
-        to: u32,
-    ) -> impl Iterator<Item = &Known> {
+    pub fn live_in(&self, memory: &dyn Memory, from: u32, to: u32) -> impl Iterator<Item = &Known> {
         let skipped = self.by_start.partition_point(|&(start, _)| start < from);
         let entries = self.by_start[skipped..].iter().take_while(move |&&(start, _)| start < to);
         entries.map(|&(_, key)| &self.zones[key]).filter(|known| known.is_still_held(memory))
     }
 
     /// The extent of the zone at `start`, whether or not it has been met. This changes nothing.
-    pub fn view<M: Memory + ?Sized>(&self, memory: &M, start: u32) -> Result<Bounds> {
+    pub fn view(&self, memory: &dyn Memory, start: u32) -> Result<Bounds> {
         match self.known(start).filter(|known| known.is_still_held(memory)) {
             Some(known) => known.allocator.heap.current_bounds(memory),
             None => self.survey(memory, start).map(|(bounds, _)| bounds),
@@ -154,7 +149,7 @@ impl Registry {
     }
 
     /// Reads a zone that has not been met.
-    fn survey<M: Memory + ?Sized>(&self, memory: &M, start: u32) -> Result<(Bounds, Footing)> {
+    fn survey(&self, memory: &dyn Memory, start: u32) -> Result<(Bounds, Footing)> {
         self.options.check()?;
         if start == 0 {
             return Err(FaultKind::ZoneHeader.at(0));
@@ -170,7 +165,7 @@ impl Registry {
 
     /// The zone whose header is at `start`, which becomes the recent one.
     #[inline]
-    pub fn enter<M: Memory + ?Sized>(&mut self, memory: &M, start: u32) -> Result<ZoneKey> {
+    pub fn enter(&mut self, memory: &dyn Memory, start: u32) -> Result<ZoneKey> {
         if start == self.recent.bounds.start && self.zones.contains_key(self.recent.key) {
             Ok(self.recent.key)
         } else {
@@ -179,7 +174,7 @@ impl Registry {
     }
 
     #[inline(never)]
-    pub fn switch_to<M: Memory + ?Sized>(&mut self, memory: &M, start: u32) -> Result<ZoneKey> {
+    pub fn switch_to(&mut self, memory: &dyn Memory, start: u32) -> Result<ZoneKey> {
         let key = match self.key_of(start) {
             Some(key) if self.is_live(memory, key) => key,
             _ => {
@@ -201,7 +196,7 @@ impl Registry {
     }
 
     /// Registers a zone that has just been written. The zones that it has replaced are forgotten already.
-    pub fn add<M: Memory + ?Sized>(&mut self, memory: &M, new: Bounds) -> ZoneKey {
+    pub fn add(&mut self, memory: &dyn Memory, new: Bounds) -> ZoneKey {
         self.forget(|old| {
             old.spans(new.start) && !(old.holds(new.start) && new.end() <= old.limit)
         });
