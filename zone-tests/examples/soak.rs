@@ -1,5 +1,5 @@
 //! A long seeded run against the shadow model: every ROM, both formats and policies, callbacks,
-//! guest edits and a second manager.
+//! guest edits, left-over headers, nested zones, partitions, save states and a second manager.
 //!
 //! `cargo run --release -p zone-tests --example soak -- CALLS [SEED]`
 

@@ -7,3 +7,4 @@ pub mod hostile;
 pub mod properties;
 pub mod recording;
 pub mod rig;
+pub mod world;

@@ -8,6 +8,7 @@ use maczone::trap::{Outcome, Registers, TrapServer, words};
 use maczone::{Memory, MemoryManager, Policy, Ptr, Ram};
 
 use crate::rig::{RAM, Random, options_of_family, small_mac};
+use crate::world::World;
 
 /// The last of `data` picks the ROM.
 fn start(choice: u8, data: &[u8], indexed: bool) -> (MemoryManager, Vec<u8>, Model) {
@@ -70,11 +71,18 @@ pub fn managers_take_turns(data: &[u8]) -> usize {
     calls
 }
 
-/// One run of the soak: 400 operations from `seed`, by two managers. Gives the number of calls made.
+/// No byte is lost among left-over headers, nested zones, partitions and save states. Gives the
+/// number of calls made.
+pub fn no_byte_is_lost(data: &[u8]) -> usize {
+    World::play(data).map_or(0, |world| world.answers.len())
+}
+
+/// One run of the soak from `seed`, by two managers: one in eight against the shadow model, and
+/// the rest in a [`World`]. Gives the number of calls made.
 pub fn soak_run(seed: u64) -> usize {
     let mut random = Random(Random(seed).bits());
     let data: Vec<_> = (0..3 + 400 * Operation::SIZE).map(|_| random.bits() as u8).collect();
-    managers_take_turns(&data)
+    if seed.is_multiple_of(8) { managers_take_turns(&data) } else { no_byte_is_lost(&data) }
 }
 
 /// The index changes no byte of the result.

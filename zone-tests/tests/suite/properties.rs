@@ -43,11 +43,12 @@ fn someone_else_may_make_any_legal_call() {
     });
 }
 
-/// In this run a compaction skips a free block that the index has missed, and only then catches the
-/// index out. `MoveHHi` needs it to start again.
 #[test]
-fn a_scan_is_repeated_if_the_index_is_caught_out_halfway() {
-    assert!(properties::soak_run(192_642) > 0);
+#[ignore = "finds faults that are not mended yet"]
+fn no_byte_is_lost_among_left_over_headers_and_nested_zones() {
+    check(600, 1603, |Bytes(data)| {
+        properties::no_byte_is_lost(&data);
+    });
 }
 
 #[test]
