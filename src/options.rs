@@ -50,6 +50,9 @@ pub struct Options {
     pub(crate) stack_cushion: u32,
     pub(crate) globals_base: u32,
     pub(crate) declines_foreign: bool,
+    /// Whether a call that only reads a handle's header or sets its flags does so without asking if
+    /// that is a block. A script may tell of no more of a heap than such calls used to read.
+    pub(crate) trusts_handles: bool,
 }
 
 impl Options {
@@ -67,6 +70,7 @@ impl Options {
             stack_cushion: 1024,
             globals_base: 0,
             declines_foreign: false,
+            trusts_handles: false,
         }
     }
 

@@ -44,7 +44,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         let below = self.hinted_below(at);
         match below {
             Some(below) if below.is_free() => self.state.index.raise(Tree::Free, below.at, VISIT),
-            None if at != self.first() && self.state.index.is_on() => self.state.distrust(),
+            None if at != self.first() && self.state.index.is_complete() => self.state.distrust(),
             _ => {}
         }
         below
@@ -64,6 +64,13 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         if self.rover() == block.at {
             self.set_rover(0);
         }
+    }
+
+    /// Tells the tables that a nonrelocatable block is one no more.
+    #[inline]
+    pub(super) fn remove_wall(&mut self, block: Block) {
+        self.state.index.remove_wall(block.at);
+        self.state.masters.remove_within(block.at..block.end());
     }
 
     /// Lengthens `block` over the free blocks after it until it is `up_to` long, writing nothing.
@@ -102,6 +109,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         self.add_free_bytes(block.size);
         let below = self.note_free_below(block.at);
         if block.is_nonrelocatable() {
+            self.remove_wall(block);
             self.note_gap_around(free, below);
         }
         self.write_free(free, unmerged)
@@ -111,13 +119,14 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// neighbour that it takes over.
     #[inline(always)]
     pub fn coalesce(&mut self, block: Block, mut absorbed: impl FnMut(Block)) -> Result<Block> {
-        let below = self.free_block_below(block.at)?;
+        let below = self.free_space_below(block.at)?;
         let mut free =
             self.join_following(Block::free(block.at, block.size), ALL, &mut absorbed)?.0;
         if !block.is_free() {
             self.add_free_bytes(block.size);
         }
         if block.is_nonrelocatable() {
+            self.remove_wall(block);
             self.note_gap(block.at);
         }
         if let Some(below) = below {
@@ -151,6 +160,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         self.write_header(block)?;
         self.add_free_bytes(size.wrapping_neg());
         if block.is_nonrelocatable() {
+            self.state.index.add_wall(block.at);
             self.note_gap_above(block, free.end());
         }
         Ok(block)
@@ -181,6 +191,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         }
         let aside = self.like_nonrelocatable().placed(free.at, free.size);
         self.write_header(aside)?;
+        self.state.index.add_wall(aside.at);
         self.note_gap(aside.at);
         self.add_free_bytes(free.size.wrapping_neg());
         Ok(aside)

@@ -1,109 +1,197 @@
-//! Where a hint becomes a fact. Someone else may have moved blocks without changing the zone's
-//! header, so what the index proposes is confirmed in RAM, and a wrong hint costs a walk.
+//! Is this a block? Everything that asks, be it a call, a query or a slice, is answered here.
+//!
+//! A heap is full of old headers and of copies, and someone else may have moved blocks without
+//! changing the zone's header. So the index only proposes, and a block counts if it is an *anchor*:
+//!
+//! - a nonrelocatable block that starts where the index has one, since those never move, or
+//! - a relocatable block that a known master pointer points to, since whoever moves it changes that.
+//!
+//! A free block counts if the headers lead to it from an anchor. Anything else takes a walk.
 
-use super::index::Index;
 use super::{Heap, HeapState};
 use crate::error::{Error, Result};
-use crate::layout::{Block, Bounds, Format, Mode};
-use crate::memory::Memory;
+use crate::layout::{Block, Bounds, Format};
+use crate::memory::{Memory, Ptr};
 
 /// How many free blocks under the rover are traced back before the rover vouches for the rest:
 /// whoever merges them zeroes it. Without a limit, each call above a long unmerged run would walk it.
 const ROVER_TRACE: u32 = 16;
 
-/// The block that the index says holds `address`, if the header there agrees.
-#[inline(always)]
-fn proposed<M: Memory + ?Sized>(
-    memory: &M,
-    bounds: Bounds,
-    index: &Index,
-    address: u32,
-) -> Option<Block> {
-    let block = bounds.block(memory, index.start_at_or_below(address)?).ok()?;
-    (block.end() > address).then_some(block)
-}
-
-/// The header that the index has below `at`, if it says that its block ends there.
-#[inline(always)]
-fn hinted_below<M: Memory + ?Sized>(
-    memory: &M,
-    mode: Mode,
-    index: &Index,
-    at: u32,
-) -> Option<Block> {
-    let below = Block::read(memory, mode, index.start_at_or_below(at - 2)?).ok()?;
-    (below.end() == at).then_some(below)
-}
-
-/// Whether RAM shows that a header is a real block's. Moving and merging leave old headers behind,
-/// so a relocatable block's master pointer must point to it, and a free block must follow a real
-/// block. After `patience` free blocks in a row the answer is yes.
-#[inline(always)]
-fn is_real<M: Memory + ?Sized>(
-    memory: &M,
-    bounds: Bounds,
-    index: &Index,
-    block: Block,
-    patience: u32,
-) -> bool {
-    let (mut block, mut patience) = (block, patience);
-    while block.is_free() {
-        if block.at == bounds.first() || patience == 0 {
-            return true;
-        }
-        match hinted_below(memory, bounds.mode, index, block.at) {
-            Some(below) => (block, patience) = (below, patience - 1),
-            None => return false,
-        }
-    }
-    if block.is_relocatable() {
-        bounds.state_of(memory, block).is_ok()
-    } else {
-        bounds.is_named_by(block)
-    }
+/// How tracing a block back to an anchor went.
+pub(super) enum Trace {
+    /// With the lowest block of its run, if it is free.
+    Real(Block),
+    TooLong,
+    Lost,
 }
 
 impl HeapState {
-    /// The block that holds `address`, for a query that may change nothing, not even the index.
-    pub fn peek_block<M: Memory + ?Sized>(
+    /// The block that the index says holds `address`, if the header there agrees.
+    #[inline(always)]
+    pub(super) fn proposed<M: Memory + ?Sized>(
         &self,
         memory: &M,
         bounds: Bounds,
         address: u32,
-    ) -> Result<Block> {
-        match proposed(memory, bounds, &self.index, address) {
-            Some(block) if is_real(memory, bounds, &self.index, block, u32::MAX) => Ok(block),
-            _ => bounds.walk_to(memory, address),
+    ) -> Option<Block> {
+        let block = bounds.block(memory, self.index.start_at_or_below(address)?).ok()?;
+        (block.end() > address).then_some(block)
+    }
+
+    /// The header that the index has below `at`, if it says that its block ends there.
+    #[inline(always)]
+    fn hinted_below<M: Memory + ?Sized>(
+        &self,
+        memory: &M,
+        bounds: Bounds,
+        at: u32,
+    ) -> Option<Block> {
+        let below = Block::read(memory, bounds.mode, self.index.start_at_or_below(at - 2)?).ok()?;
+        (below.end() == at).then_some(below)
+    }
+
+    /// Whether the tables have a block of this kind here, or for a handle's, its master pointer.
+    #[inline(always)]
+    fn is_expected(&self, bounds: Bounds, block: Block) -> bool {
+        if block.is_relocatable() {
+            self.masters.contains(bounds.handle_of(block))
+        } else {
+            self.index.is_wall(block.at)
         }
+    }
+
+    /// Whether a header in use, at a start that the index has, is an anchor.
+    #[inline(always)]
+    fn is_anchor<M: Memory + ?Sized>(&self, memory: &M, bounds: Bounds, block: Block) -> bool {
+        let is_linked = if block.is_relocatable() {
+            bounds.state_of(memory, block).is_ok()
+        } else {
+            bounds.is_named_by(block)
+        };
+        (is_linked && self.is_expected(bounds, block)) || self.is_fresh
+    }
+
+    /// Follows free blocks down to an anchor, `patience` of them at most.
+    #[inline(never)]
+    pub(super) fn trace<M: Memory + ?Sized>(
+        &self,
+        memory: &M,
+        block: Block,
+        patience: u32,
+    ) -> Trace {
+        let (bounds, mut low) = (self.bounds, block);
+        if !block.is_free() {
+            return if self.is_anchor(memory, bounds, block) {
+                Trace::Real(block)
+            } else {
+                Trace::Lost
+            };
+        }
+        // A real run is shorter than the way to it from the first block, so going that way too keeps
+        // a run of old headers from costing more than a walk.
+        let way =
+            bounds.walk(memory).take_while(|other| other.is_ok_and(|other| other.at < block.at));
+        for (step, _) in (0..).zip(way) {
+            match self.hinted_below(memory, bounds, low.at) {
+                Some(below) if below.is_free() && step == patience => return Trace::TooLong,
+                Some(below) if below.is_free() => low = below,
+                Some(below) if self.is_anchor(memory, bounds, below) => return Trace::Real(low),
+                _ => break,
+            }
+        }
+        if low.at == bounds.first() { Trace::Real(low) } else { Trace::Lost }
+    }
+
+    /// Whether a header is a real block's. One in use must be at a start that the index has.
+    #[inline(always)]
+    fn is_real<M: Memory + ?Sized>(&self, memory: &M, bounds: Bounds, block: Block) -> bool {
+        let anchor =
+            if block.is_free() { self.hinted_below(memory, bounds, block.at) } else { Some(block) };
+        match anchor {
+            Some(anchor) if !anchor.is_free() => self.is_anchor(memory, bounds, anchor),
+            Some(_) if self.is_fresh => true,
+            Some(_) => {
+                let patience =
+                    if block.at == self.header.alloc_ptr { ROVER_TRACE } else { u32::MAX };
+                !matches!(self.trace(memory, block, patience), Trace::Lost)
+            }
+            None => block.at == bounds.first(),
+        }
+    }
+
+    /// The block that holds `address`, which must lie between the first block and the trailer.
+    #[inline(never)]
+    pub fn block_holding<M: Memory + ?Sized>(&mut self, memory: &M, address: u32) -> Result<Block> {
+        match self.proposed(memory, self.bounds, address) {
+            Some(block) if self.is_real(memory, self.bounds, block) => Ok(block),
+            _ => Ok(self.walk_to(memory, address)?.0),
+        }
+    }
+
+    /// The block that holds `address`, and if that is free, the lowest block of its run.
+    #[cold]
+    fn walk_to<M: Memory + ?Sized>(&mut self, memory: &M, address: u32) -> Result<(Block, Block)> {
+        if address < self.index.filled_to {
+            self.restart_index();
+        }
+        let mut block = self.bounds.block(memory, self.bounds.first())?;
+        let (mut low, mut walked) = (block, 1);
+        while block.end() <= address {
+            block = self.bounds.block(memory, block.end())?;
+            low = if low.is_free() && block.is_free() { low } else { block };
+            walked += 1;
+        }
+        if block.is_relocatable() {
+            self.masters.insert(self.bounds.handle_of(block));
+        }
+        self.pay_for_walk(memory, walked);
+        Ok((block, low))
+    }
+
+    /// Whether a header that a caller's handle or pointer leads to, and that names it or the zone,
+    /// is a block, and not a copy or what is left of a zone that was here before.
+    #[inline(always)]
+    pub fn is_block<M: Memory + ?Sized>(
+        &mut self,
+        memory: &M,
+        bounds: Bounds,
+        block: Block,
+    ) -> Result<bool> {
+        Ok((self.index.has_start(block.at) && self.is_expected(bounds, block))
+            || self.block_holding(memory, block.at)?.at == block.at)
+    }
+
+    /// The nonrelocatable block whose contents start at `data`.
+    #[inline(always)]
+    pub fn pointer_block<M: Memory + ?Sized>(
+        &mut self,
+        memory: &M,
+        bounds: Bounds,
+        data: u32,
+    ) -> Result<Block> {
+        let refusal = Error::BadPtr(Ptr::new(data));
+        let block = bounds.pointer_header(memory, data).ok_or(refusal)?;
+        self.is_block(memory, bounds, block)?.then_some(block).ok_or(refusal)
     }
 }
 
 impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
-    /// Whether a header is a real block's.
+    /// See [`HeapState::is_real`].
     #[inline(always)]
     pub(super) fn is_real(&self, block: Block) -> bool {
-        let patience = if block.at == self.rover() { ROVER_TRACE } else { u32::MAX };
-        is_real(self.memory, self.bounds(), &self.state.index, block, patience)
+        self.state.is_real(self.memory, self.bounds(), block)
     }
 
-    /// Rebuilds the index, unless this call has.
-    pub fn refresh_index(&mut self) {
-        self.state.refresh_index(self.memory);
+    /// See [`HeapState::is_block`].
+    #[inline(always)]
+    pub(super) fn is_block(&mut self, block: Block) -> Result<bool> {
+        self.state.is_block(self.memory, self.bounds(), block)
     }
 
-    /// The index is off, or has just been caught out.
-    #[cold]
-    fn walk_to(&mut self, address: u32) -> Result<Block> {
-        self.refresh_index();
-        self.bounds().walk_to(self.memory, address)
-    }
-
-    /// The block that holds `address`, which must lie between the first block and the trailer.
+    /// See [`HeapState::block_holding`].
+    #[inline(always)]
     pub fn block_holding(&mut self, address: u32) -> Result<Block> {
-        match proposed(self.memory, self.bounds(), &self.state.index, address) {
-            Some(block) if self.is_real(block) => Ok(block),
-            _ => self.walk_to(address),
-        }
+        self.state.block_holding(self.memory, address)
     }
 
     /// The block that starts at `at`, which may be any number.
@@ -112,37 +200,45 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         if !self.bounds().holds_long(at) {
             return Ok(None);
         }
-        // Only the index can tell a nonrelocatable header from a copy of one.
-        let is_known = |block: Block| !block.is_nonrelocatable() || self.state.index.has_start(at);
         match self.block(at) {
-            Ok(block) if self.state.index.is_on() && is_known(block) && self.is_real(block) => {
-                Ok(Some(block))
-            }
-            _ => Ok(Some(self.reborrow().block_holding(at)?).filter(|block| block.at == at)),
+            Ok(block) if self.state.index.has_start(at) && self.is_real(block) => Ok(Some(block)),
+            _ => Ok(Some(self.block_holding(at)?).filter(|block| block.at == at)),
         }
     }
 
     /// The block that ends at `at`, which is known to be a block's start.
+    #[inline]
     pub fn block_below(&mut self, at: u32) -> Result<Option<Block>> {
         if at <= self.first() { Ok(None) } else { self.block_holding(at - 2).map(Some) }
     }
 
-    /// The free block that ends at `at`, which is known to be a block's start. A hint that there is
-    /// none is believed: at worst two free blocks stay unmerged.
+    /// The free space that ends at `at`, which is known to be a block's start, merged into one block.
+    /// A hint that there is none is believed: at worst two free blocks stay unmerged.
     #[inline(always)]
-    pub fn free_block_below(&mut self, at: u32) -> Result<Option<Block>> {
+    pub fn free_space_below(&mut self, at: u32) -> Result<Option<Block>> {
+        let is_anchor = |block: Block| !block.is_free() && self.is_real(block);
         match self.hinted_below(at) {
             Some(below) if !below.is_free() => Ok(None),
-            Some(below) if self.is_real(below) => Ok(Some(below)),
-            _ => Ok(self.reborrow().block_below(at)?.filter(|below| below.is_free())),
+            Some(below) if self.hinted_below(below.at).is_some_and(is_anchor) => Ok(Some(below)),
+            _ if at <= self.first() => Ok(None),
+            below => self.reborrow().merge_run_below(at, below),
         }
+    }
+
+    #[cold]
+    fn merge_run_below(&mut self, at: u32, hinted: Option<Block>) -> Result<Option<Block>> {
+        let low = match hinted.map(|below| self.state.trace(self.memory, below, u32::MAX)) {
+            Some(Trace::Real(low)) => low,
+            _ => self.state.walk_to(self.memory, at - 2)?.1,
+        };
+        low.is_free().then(|| self.merge(low, at - low.at)).transpose()
     }
 
     /// Whether the block at `at`, which has been confirmed, has a nonrelocatable one right below it.
     #[inline]
     pub fn is_above_pointer(&mut self, at: u32) -> Result<bool> {
         let below = match self.hinted_below(at) {
-            None => self.reborrow().block_below(at)?,
+            None => self.block_below(at)?,
             below => below,
         };
         Ok(below.is_none_or(Block::is_nonrelocatable))
@@ -151,7 +247,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// The block that ends at `at`, going by the hints alone.
     #[inline(always)]
     pub(super) fn hinted_below(&self, at: u32) -> Option<Block> {
-        hinted_below(self.memory, F::MODE, &self.state.index, at)
+        self.state.hinted_below(self.memory, self.bounds(), at)
     }
 
     /// The first block start at or above `address`, or the trailer.
@@ -161,17 +257,5 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         }
         let block = self.block_holding(address)?;
         Ok(if block.at == address { address } else { block.end() })
-    }
-
-    /// Gives `refusal` if a header that a caller's argument led to is no block of the heap: a copy,
-    /// or what is left of a zone that was here before.
-    #[inline(always)]
-    pub fn check_is_block(&mut self, block: Block, refusal: Error) -> Result<()> {
-        if self.state.index.has_start(block.at) || self.reborrow().walk_to(block.at)?.at == block.at
-        {
-            Ok(())
-        } else {
-            Err(refusal)
-        }
     }
 }

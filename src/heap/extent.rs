@@ -165,8 +165,8 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
             return Ok(None);
         }
         self.set_field(zone_header::BK_LIM, limit)?;
-        (self.state.bounds, self.state.header.bk_lim) = (new, limit);
-        self.state.index.cover(new);
+        self.state.header.bk_lim = limit;
+        self.state.set_bounds(new);
         self.state.index.add_start(old.limit);
         self.note_gap(old.limit);
         let free = self.vacate(Block::free(old.limit, bytes), 0)?;

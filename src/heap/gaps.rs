@@ -47,50 +47,48 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// The start of the first gap from `wall` on that is `n` or more long, or else the trailer.
     /// Without an index, or if it is caught out, that of the very next gap.
     pub(super) fn skip_short_gaps(&mut self, wall: Block, n: u32) -> Result<u32> {
-        if !self.state.index.is_on() {
+        if !self.state.index.is_complete() {
             return Ok(wall.end());
         }
-        let (from, mut unseen) = (wall.at, wall.at);
+        // The gap of each wall that starts below `measured` has been dealt with.
+        let (from, mut unseen, mut measured) = (wall.at, wall.at, wall.at);
         while let Some(page) =
             self.state.index.next_page(Tree::Gaps, unseen, n).filter(|&page| page < self.limit())
         {
             unseen = self.state.index.page_end(page);
             let is_marked = self.state.index.wants_visit(Tree::Gaps, page);
             // The wall of the gap that the page starts in, if that gap needs a look.
-            let mut below = (page == self.bounds().start).then(|| self.header_wall());
-            if is_marked && page > from {
-                below = Some(self.wall_below(page)?)
-                    .filter(|below| below.at >= from && below.at < page);
-            }
+            let below = (is_marked && page > measured)
+                .then(|| self.state.index.last_wall_in(measured, page))
+                .flatten();
+            let is_at_header = measured == self.bounds().start && (is_marked || page == measured);
             let (mut longest, mut starts) = (0, self.state.index.starts_in(page));
-            let mut next = below.or_else(|| self.next_wall(&mut starts));
-            while let Some(other) = next {
-                next = self.next_wall(&mut starts);
-                // Further up, what looks like the next wall may be contents under a stale start.
-                let is_closed = next.is_some_and(|next| next.at == other.end());
-                let len = if is_closed { 0 } else { self.gap_after(other, n) };
-                if other.at < from {
+            let mut next = below.or(is_at_header.then_some(measured));
+            while let Some(at) =
+                next.take().or_else(|| starts.find(|&at| self.state.index.is_wall(at)))
+            {
+                if at < from {
                     longest = VISIT;
-                } else if len >= n {
-                    return Ok(self.confirm_gap(wall, other));
-                } else if other.at < page {
-                    self.state.index.raise(Tree::Gaps, other.at, len);
+                    continue;
+                }
+                let other = if at == from { wall } else { Block::read(self.memory, F::MODE, at)? };
+                let len = self.gap_after(other, n);
+                measured = at + 2;
+                if at < page {
+                    self.state.index.raise(Tree::Gaps, at, if len < n { len } else { VISIT - 1 });
                 } else {
                     longest = longest.max(len);
                 }
+                if len >= n {
+                    return Ok(self.confirm_gap(wall, other));
+                }
             }
+
             if page >= from || !is_marked {
                 self.state.index.settle(Tree::Gaps, page, longest);
             }
         }
         Ok(self.limit())
-    }
-
-    #[inline]
-    fn next_wall(&self, starts: &mut impl Iterator<Item = u32>) -> Option<Block> {
-        starts.find_map(|at| {
-            Block::read(self.memory, F::MODE, at).ok().filter(|block| block.is_nonrelocatable())
-        })
     }
 
     /// The length of the gap after what looks like a wall, measured as far as `n`. If that meets
@@ -111,20 +109,11 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// The end of `found`, if that is a real wall; if not, of `known`, which is.
     #[inline]
     fn confirm_gap(&mut self, known: Block, found: Block) -> u32 {
-        if found.at == known.at || (self.bounds().fits(found) && self.is_real(found)) {
+        let is_wall = |block: Block| block.is_nonrelocatable() && self.bounds().fits(block);
+        if found.at == known.at || (is_wall(found) && self.is_real(found)) {
             return found.end();
         }
-        self.refresh_index();
+        self.state.restart_index();
         known.end()
-    }
-
-    /// The last wall that starts at or below `address`.
-    #[inline(never)]
-    fn wall_below(&mut self, address: u32) -> Result<Block> {
-        let mut block = Some(self.block_holding(address)?);
-        while let Some(other) = block.filter(|block| !block.is_nonrelocatable()) {
-            block = self.block_below(other.at)?;
-        }
-        Ok(block.unwrap_or(self.header_wall()))
     }
 }

@@ -44,14 +44,20 @@ impl Bounds {
 }
 
 impl HeapState {
+    /// Refuses whatever is not an empty handle of this zone's.
+    pub fn check_is_empty<M: Memory + ?Sized>(&mut self, memory: &M, handle: u32) -> Result<()> {
+        let bounds = self.bounds;
+        let is_empty = bounds.holds_long(handle)
+            && bounds.strip(memory.read_u32(handle)?) == 0
+            && bounds.is_master_slot(self.block_holding(memory, handle)?, handle)
+            && !self.is_last_free_master(memory, handle)?;
+        is_empty.then_some(()).ok_or(bad_handle(handle))
+    }
+
     /// Whether a master pointer that holds nil is the last free one, rather than an empty handle's.
     /// The walk is spared while the last one found before is another, and still holds nil.
-    pub fn is_last_free_master<M: Memory + ?Sized>(
-        &mut self,
-        memory: &M,
-        bounds: Bounds,
-        handle: u32,
-    ) -> Result<bool> {
+    fn is_last_free_master<M: Memory + ?Sized>(&mut self, memory: &M, handle: u32) -> Result<bool> {
+        let bounds = self.bounds;
         let (last, first) = (self.last_free_master, memory.read_u32(bounds.start + H_FST_FREE)?);
         let is_another = self.index.is_on() && last != 0 && last != handle && first != handle;
         if !is_another || memory.read_u32(last) != Ok(0) {
@@ -104,6 +110,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
             return Err(FaultKind::FreeMasterList.at(handle));
         }
         self.state.header.h_fst_free = next;
+        self.state.masters.insert(handle);
         Ok(handle)
     }
 
@@ -134,23 +141,19 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     #[inline(always)]
     pub fn own_block(&mut self, handle: u32) -> Result<Option<Live>> {
         match self.live(handle) {
-            Some(live) => self.check_is_block(live.block, bad_handle(handle)).map(|()| Some(live)),
-            None => self.reborrow().check_is_empty(handle).map(|()| None),
+            Some(live) => {
+                self.is_block(live.block)?.then_some(Some(live)).ok_or(bad_handle(handle))
+            }
+            None => self.reborrow().check_has_no_block(handle).map(|()| None),
         }
     }
 
-    /// Refuses whatever is not an empty handle of this zone's.
     #[inline(never)]
-    pub fn check_is_empty(&mut self, handle: u32) -> Result<()> {
+    fn check_has_no_block(&mut self, handle: u32) -> Result<()> {
         let bounds = self.bounds();
         if bounds.outside_header(self.memory, handle, self.state.machine()).is_some() {
             return Err(Error::ReadOnly(Handle::new(handle)));
         }
-        let is_nil = bounds.holds_long(handle) && bounds.strip(self.memory.read_u32(handle)?) == 0;
-        if !is_nil || !bounds.is_master_slot(self.block_holding(handle)?, handle) {
-            return Err(bad_handle(handle));
-        }
-        let is_free = self.state.is_last_free_master(self.memory, bounds, handle)?;
-        if is_free { Err(bad_handle(handle)) } else { Ok(()) }
+        self.state.check_is_empty(self.memory, handle)
     }
 }

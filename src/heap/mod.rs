@@ -2,9 +2,11 @@
 //! each other, and make no choices: a policy says which block, and when.
 
 mod blocks;
+mod certainty;
 mod check;
 mod confirm;
 mod extent;
+mod fill;
 mod gaps;
 mod index;
 mod info;
@@ -21,15 +23,16 @@ mod suspend;
 use core::marker::PhantomData;
 
 pub(crate) use blocks::ALL;
+pub(crate) use certainty::Surely;
 pub(crate) use check::check_on;
 pub use check::{Damage, Fault, Tally, Totals, check};
 pub(crate) use extent::{Growth, NewZone};
-pub(crate) use index::lengthen;
+pub(crate) use index::{Tree, lengthen};
 pub use info::BlockInfo;
 pub(crate) use purge::report_dropped;
 pub(crate) use resize::Subject;
 pub use space::{MaxMem, PurgeSpace};
-pub(crate) use state::HeapState;
+pub(crate) use state::{HeapState, Tables};
 pub(crate) use stretches::Stretch;
 pub(crate) use suspend::{Allowance, Context, Request, Step, Stop, Suspended};
 pub use suspend::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS};
@@ -82,7 +85,6 @@ impl<'a, M: Memory + ?Sized, F: Format> Heap<'a, M, F> {
     /// Stores the zone's header. Every call ends with this, however it went.
     #[inline(always)]
     pub fn close(&mut self) -> Result<()> {
-        self.state.built = state::Built::BeforeThisCall;
         Ok(self.state.header.write(self.memory, self.state.bounds.start)?)
     }
 

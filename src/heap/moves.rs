@@ -1,7 +1,7 @@
 //! Moving relocatable blocks.
 
 use super::blocks::{FREED_PATTERN, NEW_PATTERN};
-use super::{ALL, Heap, Role};
+use super::{ALL, Heap, Role, Tree};
 use crate::error::{FaultKind, Result};
 use crate::layout::{Block, Format, HandleState, Live};
 use crate::memory::{Event, Handle, Memory, Ptr};
@@ -210,7 +210,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// Gives every movable block a new address, if its region has another block or any free space.
     pub fn scramble(&mut self) -> Result<()> {
         self.set_rover(0);
-        self.audit_index()?;
+        self.has_misled(Tree::Free)?;
         let (mut at, mut free_run) = (self.first(), None);
         while let Some(block) = self.block_before_limit(at)? {
             at = block.end();

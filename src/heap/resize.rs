@@ -2,9 +2,9 @@
 
 use super::Heap;
 use super::blocks::{FREED_PATTERN, NEW_PATTERN};
-use crate::error::{Error, Result, nil_handle};
+use crate::error::{Result, nil_handle};
 use crate::layout::{Block, Format};
-use crate::memory::{Memory, Ptr};
+use crate::memory::Memory;
 
 /// The block being resized, by the name that outlasts a move or a callback.
 #[derive(Clone, Copy, Debug)]
@@ -14,16 +14,10 @@ pub(crate) enum Subject {
 }
 
 impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
-    /// The nonrelocatable block whose contents start at `data`.
+    /// See [`HeapState::pointer_block`].
     #[inline(always)]
     pub fn pointer_block(&mut self, data: u32) -> Result<Block> {
-        let refusal = Error::BadPtr(Ptr::new(data));
-        let block = self.bounds().pointer_header(self.memory, data).ok_or(refusal)?;
-        self.check_is_block(block, refusal).map(|()| block)
-    }
-
-    pub fn pointer_size(&mut self, data: u32) -> Result<u32> {
-        Ok(self.pointer_block(data)?.logical_size(F::MODE))
+        self.state.pointer_block(self.memory, self.bounds(), data)
     }
 
     pub fn subject_block(&mut self, subject: Subject) -> Result<Block> {

@@ -4,7 +4,7 @@
 //! do, so the heap ends up the same with or without it.
 
 use super::index::Tree;
-use super::state::Built;
+
 use super::{ALL, Heap};
 use crate::error::Result;
 use crate::layout::{Block, Format};
@@ -27,30 +27,9 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         self.first_fit(self.first(), to, ALL).map(drop)
     }
 
-    /// Makes sure that scans see every free block; true if they might not have. A scan that finds
-    /// a block has confirmed it, but one that finds none may have been misled. So before that
-    /// counts, the blocks that the index knows must add up to `zcbFree`.
-    pub fn audit_index(&mut self) -> Result<bool> {
-        if self.state.built == Built::BeforeThisCall && self.state.index.is_on() {
-            let (mut at, mut total) = (self.first(), 0);
-            while let Some(free) = self.next_free(at)? {
-                self.state.index.raise(Tree::Free, free.at, free.size);
-                (at, total) = (free.end(), total + free.size);
-            }
-            if total != self.free_bytes() {
-                self.refresh_index();
-            }
-        }
-        let has_misled = self.state.built == Built::AfterSomeScans;
-        if has_misled {
-            self.state.built = Built::InTime;
-        }
-        Ok(has_misled)
-    }
-
     #[inline]
     fn scan<const MERGES: bool>(&mut self, from: u32, to: u32, n: u32) -> Result<Option<Block>> {
-        if !self.state.index.is_on() {
+        if !self.state.index.is_complete() {
             return self.walk_for_free::<MERGES>(from, to, n);
         }
         // `at` is a real block's start, and every free block below it has been dealt with.
@@ -103,7 +82,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         to: u32,
         n: u32,
     ) -> Result<Option<Block>> {
-        self.refresh_index();
+        self.state.restart_index();
         self.walk_for_free::<MERGES>(from, to, n)
     }
 
@@ -114,19 +93,16 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         to: u32,
         n: u32,
     ) -> Result<Option<Block>> {
-        let mut at = from;
-        while at < to {
+        let (mut at, mut walked, mut found) = (from, 0, None);
+        while at < to && found.is_none() {
             let mut block = self.block(at)?;
-            if block.is_free() {
-                if MERGES {
-                    block = self.merge(block, ALL)?;
-                }
-                if block.size >= n {
-                    return Ok(Some(block));
-                }
+            if MERGES && block.is_free() {
+                block = self.merge(block, ALL)?;
             }
-            at = block.end();
+            found = Some(block).filter(|block| block.is_free() && block.size >= n);
+            (at, walked) = (block.end(), walked + 1);
         }
-        Ok(None)
+        self.state.pay_for_walk(self.memory, walked);
+        Ok(found)
     }
 }

@@ -1,6 +1,6 @@
 //! How much room a zone has, or could have.
 
-use super::{Heap, Role};
+use super::{Heap, Role, Tree};
 use crate::error::Result;
 use crate::layout::Format;
 use crate::memory::Memory;
@@ -42,7 +42,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// The size of the largest contents that compaction could make room for.
     pub fn largest_after_compaction(&mut self) -> Result<u32> {
-        self.audit_index()?;
+        self.has_misled(Tree::Free)?;
         let (mut at, mut largest) = (self.first(), 0);
         while let Some(first_free) = self.next_free(at)? {
             let mut total = 0;

@@ -1,23 +1,24 @@
 //! What the host keeps about a heap between calls. Guest RAM overrules all of it.
 
-use super::index::{Index, Tree, VISIT};
+use super::index::{Cells, Index};
 use crate::error::Result;
 use crate::layout::zone_header::{self, Fields};
-use crate::layout::{Block, Bounds, Geometry, Mode};
+use crate::layout::{Bounds, Geometry, Mode};
 use crate::memory::Memory;
 
 /// How many blocks of a rebuild each call pays for.
 const CREDIT_PER_CALL: i64 = 64;
 
-/// When the index was built.
+/// Where a zone's master pointers are known to be, to within 32 bytes.
+pub(crate) type Masters = Cells<32>;
+
+/// Which tables a zone has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Built {
-    /// Someone else may have outdated it.
-    BeforeThisCall,
-    /// It is right now, but may have misled the scans that this call has made already.
-    AfterSomeScans,
-    /// No scan that still counts can have been misled.
-    InTime,
+pub(crate) enum Tables {
+    None,
+    /// Only where its master pointers are.
+    Masters,
+    All,
 }
 
 #[derive(Debug)]
@@ -28,29 +29,32 @@ pub(crate) struct HeapState {
     machine: Mode,
     /// For a 24-bit zone and a 32-bit one: the guest may make it again in the other format.
     geometries: [Geometry; 2],
-    wants_index: bool,
+    tables: Tables,
     /// Whether the index was kept up by the call that left `header`.
     in_step: bool,
     /// Negative until the calls since the last rebuild have paid for it.
-    credit: i64,
-    pub(super) built: Built,
+    pub(super) credit: i64,
+    /// Whether the index was begun in this call, so that no one else can have outdated it.
+    pub(super) is_fresh: bool,
     pub(super) index: Index,
+    pub masters: Masters,
     /// The last master pointer on the free list; 0 if that is not known.
     pub(super) last_free_master: u32,
 }
 
 impl HeapState {
-    pub fn new(bounds: Bounds, machine: Mode, geometries: [Geometry; 2], indexed: bool) -> Self {
+    pub fn new(bounds: Bounds, machine: Mode, geometries: [Geometry; 2], tables: Tables) -> Self {
         Self {
             bounds,
             header: Fields::default(),
             machine,
             geometries,
-            wants_index: indexed,
+            tables,
             in_step: false,
             credit: 0,
-            built: Built::BeforeThisCall,
+            is_fresh: false,
             index: Index::default(),
+            masters: Masters::default(),
             last_free_master: 0,
         }
     }
@@ -85,7 +89,16 @@ impl HeapState {
     }
 
     pub fn set_indexed(&mut self, indexed: bool) {
-        (self.wants_index, self.index) = (indexed, Index::default());
+        if self.tables != Tables::None {
+            self.tables = if indexed { Tables::All } else { Tables::Masters };
+        }
+        self.index = Index::default();
+        self.distrust();
+    }
+
+    /// Has the next call begin as a new manager's would.
+    pub fn forget(&mut self) {
+        self.masters.clear();
         self.distrust();
     }
 
@@ -100,6 +113,7 @@ impl HeapState {
             {
                 self.header = found;
                 self.credit += CREDIT_PER_CALL;
+                self.is_fresh = false;
             }
             _ => self.catch_up(memory)?,
         }
@@ -117,51 +131,34 @@ impl HeapState {
     #[cold]
     fn catch_up<M: Memory + ?Sized>(&mut self, memory: &M) -> Result<()> {
         self.distrust();
-        self.bounds = Bounds::read(memory, self.bounds.start, self.machine)?;
-        self.header = Fields::read(memory, self.bounds.start)?;
-        (self.in_step, self.built, self.last_free_master) = (true, Built::BeforeThisCall, 0);
-        self.refresh_index(memory);
-        self.built = Built::InTime;
+        let bounds = Bounds::read(memory, self.bounds.start, self.machine)?;
+        // A zone that has shrunk has most likely been made again.
+        if bounds.limit < self.bounds.limit || bounds.mode != self.bounds.mode {
+            self.masters.clear();
+        }
+        self.header = Fields::read(memory, bounds.start)?;
+        (self.in_step, self.is_fresh, self.last_free_master) = (true, false, 0);
+        self.index.turn_off();
+        self.set_bounds(bounds);
+        self.restart_index();
         Ok(())
     }
 
-    /// Rebuilds the index, unless this call has.
-    ///
-    /// A heap that cannot be walked to its end gets no index, and only a call that meets the
-    /// damage fails: a guest may be halfway through a move of its own.
+    /// Makes room in the tables for a zone that may have grown.
+    pub fn set_bounds(&mut self, bounds: Bounds) {
+        self.bounds = bounds;
+        self.index.cover(bounds);
+        if self.tables != Tables::None {
+            self.masters.cover(bounds.start..bounds.end());
+        }
+    }
+
+    /// Empties the index, unless this call has. Calls then walk, and fill it as they do.
     #[cold]
-    pub(super) fn refresh_index<M: Memory + ?Sized>(&mut self, memory: &M) {
-        if !self.wants_index || self.built != Built::BeforeThisCall {
-            return;
+    pub(super) fn restart_index(&mut self) {
+        if self.tables == Tables::All && !self.is_fresh {
+            self.index.reset(self.bounds);
+            (self.is_fresh, self.credit) = (true, 0);
         }
-        self.built = Built::AfterSomeScans;
-        if self.fill_index(memory).is_err() {
-            self.index.turn_off();
-            self.distrust();
-        }
-    }
-
-    fn fill_index<M: Memory + ?Sized>(&mut self, memory: &M) -> Result<()> {
-        let (bounds, index) = (self.bounds, &mut self.index);
-        index.reset(bounds);
-        self.credit = 0;
-        let (mut free_below, mut wall) = (None, Block::free(bounds.start, zone_header::SIZE));
-        for block in bounds.walk(memory) {
-            let block = block?;
-            index.add_start(block.at);
-            self.credit -= 1;
-            if block.is_free() {
-                index.raise(Tree::Free, block.at, block.size);
-                if let Some(unmerged) = free_below {
-                    index.raise(Tree::Free, unmerged, VISIT);
-                }
-            } else if block.is_nonrelocatable() {
-                index.raise(Tree::Gaps, wall.at, block.at - wall.end());
-                wall = block;
-            }
-            free_below = block.is_free().then_some(block.at);
-        }
-        index.raise(Tree::Gaps, wall.at, bounds.limit - wall.end());
-        Ok(())
     }
 }

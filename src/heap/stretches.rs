@@ -33,15 +33,17 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         let mut gap =
             if from == self.first() { self.skip_short_gaps(self.header_wall(), n)? } else { from };
         let (mut start, mut at, mut is_free, mut locks) = (gap, gap, true, locks);
+        let (mut found, mut walked) = (None, 0);
         while let Some(block) = self.block_before_limit(at)? {
-            at = block.end();
+            (at, walked) = (block.end(), walked + 1);
             if block.is_nonrelocatable() {
                 gap = self.skip_short_gaps(block, n)?;
                 (start, at, is_free) = (gap, gap, true);
             } else if self.role(block)? != Role::Fixed {
                 is_free &= block.is_free();
                 if at - start >= n {
-                    return Ok(Ok(Stretch { start, end: at, is_free }));
+                    found = Some(Stretch { start, end: at, is_free });
+                    break;
                 }
             } else if at - gap >= n && locks == 0 {
                 break;
@@ -49,7 +51,8 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
                 (start, is_free, locks) = (at, true, locks - u32::from(at - gap >= n));
             }
         }
-        Ok(Err(at))
+        self.state.pay_for_walk(self.memory, walked);
+        Ok(found.ok_or(at))
     }
 
     /// The last block of the region that holds `block`, if it is within `most` blocks of it.

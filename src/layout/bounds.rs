@@ -169,15 +169,6 @@ impl Bounds {
         })
     }
 
-    /// Walks to the block that holds `address`.
-    pub fn walk_to<M: Memory + ?Sized>(self, memory: &M, address: u32) -> Result<Block> {
-        let mut block = self.block(memory, self.first)?;
-        while block.end() <= address {
-            block = self.block(memory, block.end())?;
-        }
-        Ok(block)
-    }
-
     /// Whether a nonrelocatable block's header names this zone.
     #[inline]
     pub fn is_named_by(self, block: Block) -> bool {

@@ -103,13 +103,4 @@ impl Bounds {
             && (self.handle_of(live.block) == handle || self.is_read_only(memory)))
         .then_some(live)
     }
-
-    /// The handle of the block whose contents start at `data`, if that is one of this zone's.
-    pub fn recover<M: Memory + ?Sized>(self, memory: &M, data: u32, machine: Mode) -> Option<u32> {
-        let at = self.strip(data).checked_sub(self.mode.header_size())?;
-        let handle = self.handle_of(Block::read(memory, self.mode, at).ok()?);
-        let live =
-            self.live(memory, handle).or_else(|| self.outside_header(memory, handle, machine));
-        (live?.block.at == at).then_some(handle)
-    }
 }

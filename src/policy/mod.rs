@@ -15,8 +15,13 @@ use crate::memory::Memory;
 use crate::options::{Options, Policy, Rounding};
 
 /// What the calls ask of a policy that has a heap open. Sizes called `n` are physical.
-pub(crate) trait Placement<'a, M: Memory + ?Sized + 'a, F: Format> {
-    fn heap(&mut self) -> &mut Heap<'a, M, F>;
+pub(crate) trait Placement<'a, M: Memory + ?Sized + 'a, F: Format>:
+    AsMut<Heap<'a, M, F>>
+{
+    #[inline]
+    fn heap(&mut self) -> &mut Heap<'a, M, F> {
+        self.as_mut()
+    }
 
     /// The same policy on [`Heap::reborrow`].
     fn reborrowed<'b>(&'b mut self) -> impl Placement<'b, M, F>

@@ -49,7 +49,8 @@ impl<W: Write> Recorder<W> {
     /// Starts a script on `out` for a guest with `ram_size` bytes of RAM from address 0.
     pub fn new(manager: MemoryManager, ram_size: u32, out: W) -> Self {
         // Without the index, the replay's answers depend on RAM alone.
-        let options = manager.options().indexed(false).decline_foreign(false);
+        let mut options = manager.options().indexed(false).decline_foreign(false);
+        options.trusts_handles = true;
         let ram = ram_size.clamp(2 * STACK_GAP, MAX_RAM);
         let policy = if options.policy == Policy::Fast { "fast" } else { "rom" };
         let mut machine = format!(

@@ -3,8 +3,8 @@
 use super::calls::Calls;
 use super::{Header, Origin};
 use crate::error::{Result, bad_handle, nil_handle};
-use crate::heap::{Context, HeapState, PurgeSpace, Step, Stop, Subject};
-use crate::layout::{Bounds, HandleState, Mode, zone_header};
+use crate::heap::{Context, HeapState, PurgeSpace, Step, Stop, Subject, Tables};
+use crate::layout::{Block, Bounds, HandleState, Mode, zone_header};
 use crate::memory::Memory;
 use crate::options::Options;
 use crate::policy::{Hints, Placement, geometry, open};
@@ -13,6 +13,7 @@ use crate::policy::{Hints, Placement, geometry, open};
 pub(crate) struct Allocator {
     pub heap: HeapState,
     hints: Hints,
+    trusts_handles: bool,
 }
 
 /// Defines calls that open the heap. After `Stop::Callback` the context has the call's progress, and
@@ -27,7 +28,7 @@ macro_rules! calls {
             $($argument: $ty),*
         ) -> Step<$out> {
             let step: Step<$out> = {
-                let Self { heap, hints } = self;
+                let Self { heap, hints, .. } = self;
                 open!(heap, hints, memory, context, |$zone| $work)
             };
             if context.is_resuming() && !matches!(step, Err(Stop::Callback)) {
@@ -40,9 +41,17 @@ macro_rules! calls {
 
 impl Allocator {
     pub fn new(bounds: Bounds, options: Options) -> Self {
+        Self::with_tables(
+            bounds,
+            options,
+            if options.indexed { Tables::All } else { Tables::Masters },
+        )
+    }
+
+    pub fn with_tables(bounds: Bounds, options: Options, tables: Tables) -> Self {
         let geometries = [Mode::Bits24, Mode::Bits32].map(|mode| geometry(options, mode));
-        let heap = HeapState::new(bounds, options.machine(), geometries, options.indexed);
-        Self { heap, hints: Hints::new(options) }
+        let heap = HeapState::new(bounds, options.machine(), geometries, tables);
+        Self { heap, hints: Hints::new(options), trusts_handles: options.trusts_handles }
     }
 
     calls! {
@@ -63,8 +72,8 @@ impl Allocator {
         max_mem() -> u32 = |zone| zone.max_mem();
         max_block(margin: u32) -> u32 = |zone| zone.max_block(margin);
         extend(limit: Option<u32>) -> bool = |zone| zone.extend(limit);
-        get_ptr_size(data: u32) -> u32 = |zone| zone.heap().pointer_size(data).map_err(Stop::from);
-        check_is_empty(handle: u32) -> () = |zone| zone.heap().check_is_empty(handle).map_err(Stop::from);
+
+
         purge_space() -> PurgeSpace = |zone| zone.heap().purge_space().map_err(Stop::from);
         growth_limit() -> u32 = |zone| zone.heap().growth_limit().map_err(Stop::from);
         scramble() -> () = |zone| zone.heap().scramble().map_err(Stop::from);
@@ -75,7 +84,7 @@ impl Allocator {
     #[cold]
     pub fn unwind<M: Memory + ?Sized>(&mut self, memory: &mut M, context: &mut Context) {
         if context.is_resuming() {
-            let Self { heap, hints } = self;
+            let Self { heap, hints, .. } = self;
             let _: Result<()> = open!(heap, hints, memory, context, |zone| zone.heap().unwind());
             context.drop_frames();
         }
@@ -85,30 +94,65 @@ impl Allocator {
         Ok(memory.read_u32(self.heap.current_bounds(memory)?.start + zone_header::ZCB_FREE)?)
     }
 
-    /// The header of a handle whose master pointer is in this zone; `None` if that holds nil.
-    pub fn header<M: Memory + ?Sized>(&self, memory: &M, handle: u32) -> Result<Option<Header>> {
-        let bounds = self.heap.current_bounds(memory)?;
-        let header = |live, origin| Some(Header { live, mode: bounds.mode, origin });
+    /// Makes the tables of a zone that is new to the host and fills them, so that no call has to. A
+    /// call meets any error again.
+    pub fn prepare<M: Memory + ?Sized>(&mut self, memory: &M) {
+        if self.heap.sync(memory).is_ok() {
+            self.heap.pay_for_walk(memory, u32::MAX);
+        }
+    }
+
+    /// The block that holds `address`, which may be any; `None` if that is in no block.
+    pub fn block_at<M: Memory + ?Sized>(
+        &mut self,
+        memory: &M,
+        address: u32,
+    ) -> Result<Option<Block>> {
+        self.heap.sync(memory)?;
+        self.heap
+            .bounds()
+            .holds(address)
+            .then(|| self.heap.block_holding(memory, address))
+            .transpose()
+    }
+
+    /// The nonrelocatable block whose contents start at `data`.
+    pub fn pointer<M: Memory + ?Sized>(&mut self, memory: &M, data: u32) -> Result<Block> {
+        self.heap.sync(memory)?;
+        self.heap.pointer_block(memory, self.heap.bounds(), data)
+    }
+
+    /// The header of a handle whose master pointer is in this zone; `None` if it is empty.
+    pub fn header<M: Memory + ?Sized>(
+        &mut self,
+        memory: &M,
+        handle: u32,
+    ) -> Result<Option<Header>> {
+        let (mode, bounds) = (self.heap.sync(memory)?, self.heap.bounds());
+        let header = |live, origin| Some(Header { live, mode, origin });
         if let Some(live) = bounds.live(memory, handle) {
-            Ok(header(live, Origin::Own))
+            // Damage elsewhere says nothing against a block that is not to be moved or freed.
+            let is_block =
+                self.trusts_handles || self.heap.is_block(memory, bounds, live.block) != Ok(false);
+            is_block.then_some(header(live, Origin::Own)).ok_or(bad_handle(handle))
         } else if let Some(live) = bounds.outside_header(memory, handle, self.heap.machine()) {
             Ok(header(live, Origin::Outside))
-        } else if bounds.holds_long(handle)
-            && memory.read_u32(handle).is_ok_and(|master| bounds.strip(master) == 0)
-        {
-            Ok(None)
         } else {
-            Err(bad_handle(handle))
+            self.heap.check_is_empty(memory, handle).map(|()| None)
         }
+    }
+
+    /// The handle of the block whose contents start at `data`, if that is one of this zone's.
+    pub fn recover<M: Memory + ?Sized>(&mut self, memory: &M, data: u32) -> Option<u32> {
+        let bounds = self.heap.current_bounds(memory).ok()?;
+        let at = bounds.strip(data).checked_sub(bounds.mode.header_size())?;
+        let handle = bounds.handle_of(Block::read(memory, bounds.mode, at).ok()?);
+        (self.header(memory, handle).ok()??.live.block.at == at).then_some(handle)
     }
 
     /// The header of a handle that must have a block. This counts as a use of it.
     pub fn use_handle<M: Memory + ?Sized>(&mut self, memory: &M, handle: u32) -> Result<Header> {
-        let Some(header) = self.header(memory, handle)? else {
-            let bounds = self.heap.current_bounds(memory)?;
-            let is_free = self.heap.is_last_free_master(memory, bounds, handle)?;
-            return Err(if is_free { bad_handle(handle) } else { nil_handle(handle) });
-        };
+        let header = self.header(memory, handle)?.ok_or(nil_handle(handle))?;
         self.note_use(header, header.live.state);
         Ok(header)
     }

@@ -56,7 +56,7 @@ impl<M: Memory> Zone<M> {
     ) -> Result<T> {
         let mut is_first = true;
         loop {
-            match call(&mut self.allocator, &mut self.memory, &mut self.context) {
+            match call(self.allocator.get_mut(), &mut self.memory, &mut self.context) {
                 Ok(value) => return Ok(value),
                 Err(Stop::Failed(error)) => return Err(error),
                 Err(Stop::Callback) => self.call_back(core::mem::take(&mut is_first))?,
@@ -69,7 +69,7 @@ impl<M: Memory> Zone<M> {
     #[cold]
     fn call_back(&mut self, is_first: bool) -> Result<()> {
         if is_first && self.depth == 0 {
-            self.allowance = Allowance::for_zone(self.allocator.heap.bounds());
+            self.allowance = Allowance::for_zone(self.allocator.get_mut().heap.bounds());
         }
         let call = self.context.suspend();
         let (request, allowed) = (call.request, self.allowance.spend(call.request, self.depth));
@@ -80,7 +80,7 @@ impl<M: Memory> Zone<M> {
                 .into_iter()
                 .for_each(|call| zone.context.resume(call, *answer == Some(true)));
             if answer.is_none() {
-                zone.allocator.unwind(&mut zone.memory, &mut zone.context);
+                zone.allocator.get_mut().unwind(&mut zone.memory, &mut zone.context);
             }
         });
         let (zone, _, answer) = &mut waiting.value;

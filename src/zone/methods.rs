@@ -59,8 +59,7 @@ impl<M: Memory> Zone<M> {
     /// The handle of the block whose contents start at `ptr`.
     #[doc(alias = "RecoverHandle")]
     pub fn recover_handle(&self, ptr: Ptr) -> Result<Handle> {
-        let handle =
-            self.bounds()?.recover(&self.memory, ptr.address(), self.allocator.heap.machine());
+        let handle = self.allocator.borrow_mut().recover(&self.memory, ptr.address());
         handle.map(Handle::new).ok_or(Error::NotRelocatable(ptr))
     }
 
@@ -165,8 +164,7 @@ impl<M: Memory> Zone<M> {
     /// The size of a nonrelocatable block's contents.
     #[doc(alias = "GetPtrSize")]
     pub fn get_ptr_size(&mut self, ptr: Ptr) -> Result<u32> {
-        let data = self.strip(ptr.address());
-        self.run(|zone, memory, context| zone.get_ptr_size(memory, context, data))
+        Ok(self.ptr_contents(ptr)?.1)
     }
 
     /// Resizes a nonrelocatable block where it is.
@@ -185,7 +183,7 @@ impl<M: Memory> Zone<M> {
     /// The zone's free bytes, block headers included.
     #[doc(alias = "FreeMem")]
     pub fn free_mem(&self) -> Result<u32> {
-        self.allocator.free_mem(&self.memory)
+        self.allocator.borrow().free_mem(&self.memory)
     }
 
     /// Purges everything purgeable, and says what could then be allocated.
@@ -229,7 +227,7 @@ impl<M: Memory> Zone<M> {
 
     #[inline]
     fn strip(&self, address: u32) -> u32 {
-        self.allocator.heap.bounds().strip(address)
+        self.allocator.borrow().heap.bounds().strip(address)
     }
 
     #[inline]
@@ -240,7 +238,8 @@ impl<M: Memory> Zone<M> {
     }
 
     fn use_handle(&mut self, handle: Handle) -> Result<Header> {
-        self.allocator.use_handle(&self.memory, self.not_nil(handle)?)
+        let handle = self.not_nil(handle)?;
+        self.allocator.get_mut().use_handle(&self.memory, handle)
     }
 
     fn change_state(
@@ -249,18 +248,19 @@ impl<M: Memory> Zone<M> {
         change: impl FnOnce(HandleState) -> HandleState,
     ) -> Result<()> {
         let header = self.use_handle(handle)?;
-        self.allocator.set_state(&mut self.memory, header, change(header.live.state))
+        self.allocator.get_mut().set_state(&mut self.memory, header, change(header.live.state))
     }
 
     /// The address and size of a handle's contents.
     pub(super) fn contents(&self, handle: Handle) -> Result<(u32, u32)> {
-        let header = self.allocator.header(&self.memory, self.not_nil(handle)?)?;
+        let address = self.not_nil(handle)?;
+        let header = self.allocator.borrow_mut().header(&self.memory, address)?;
         header.map(|header| (header.data(), header.size())).ok_or(Error::NilHandle(handle))
     }
 
     pub(super) fn ptr_contents(&self, ptr: Ptr) -> Result<(u32, u32)> {
         let (bounds, data) = (self.bounds()?, self.strip(ptr.address()));
-        let block = bounds.pointer_header(&self.memory, data).ok_or(Error::BadPtr(ptr))?;
+        let block = self.allocator.borrow_mut().pointer(&self.memory, data)?;
         Ok((data, block.logical_size(bounds.mode)))
     }
 }

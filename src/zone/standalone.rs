@@ -1,5 +1,6 @@
 //! A zone on its own: no low-memory globals and no CPU.
 
+use core::cell::RefCell;
 use core::fmt;
 
 use super::{Allocator, GrowRequest, Slot};
@@ -29,7 +30,8 @@ type PurgeWarning<M> = dyn FnMut(&mut Zone<M>, Handle) + Send;
 #[doc(alias = "THz")]
 pub struct Zone<M = Buffer> {
     pub(super) memory: M,
-    pub(super) allocator: Allocator,
+    /// Queries fill its tables too.
+    pub(super) allocator: RefCell<Allocator>,
     pub(super) context: Context,
     pub(super) family: &'static Family,
     pub(super) grow_zone: Slot<GrowZone<M>>,
@@ -77,11 +79,10 @@ impl<M: Memory> Zone<M> {
 
     fn from_parts(memory: M, bounds: Bounds, options: Options) -> Self {
         let (family, mut allocator) = (Family::of(options.rom), Allocator::new(bounds, options));
-        // This makes the index's tables now, so that no call has to. A call meets any error again.
-        allocator.heap.sync(&memory).ok();
+        allocator.prepare(&memory);
         Self {
             memory,
-            allocator,
+            allocator: RefCell::new(allocator),
             context: Context::new(Growth::Never, family.has_read_only_zones),
             family,
             grow_zone: Slot::default(),
@@ -93,12 +94,12 @@ impl<M: Memory> Zone<M> {
 
     /// The address of the zone's header.
     pub fn start(&self) -> Ptr {
-        Ptr::new(self.allocator.heap.bounds().start)
+        Ptr::new(self.allocator.borrow().heap.bounds().start)
     }
 
     /// The zone's size, from its header to the end of its trailer.
     pub fn size(&self) -> u32 {
-        let bounds = self.bounds().unwrap_or(self.allocator.heap.bounds());
+        let bounds = self.bounds().unwrap_or(self.allocator.borrow().heap.bounds());
         bounds.end() - bounds.start
     }
 
@@ -106,7 +107,7 @@ impl<M: Memory> Zone<M> {
     /// Over the caller's memory, the bytes after the zone must be there and unused.
     #[doc(alias = "SetApplLimit")]
     pub fn set_size_limit(&mut self, size: u32) {
-        let Bounds { start, mode, .. } = self.allocator.heap.bounds();
+        let Bounds { start, mode, .. } = self.allocator.borrow().heap.bounds();
         let end = start.saturating_add(size).min(mode.address_limit());
         self.context.growth = Growth::UpTo(end.saturating_sub(mode.min_block()));
     }
@@ -118,7 +119,7 @@ impl<M: Memory> Zone<M> {
             return Ok(());
         }
         let bounds = self.bounds()?;
-        let rounding = self.allocator.heap.geometry(bounds.mode).rounding;
+        let rounding = self.allocator.borrow().heap.geometry(bounds.mode).rounding;
         let rounded = bytes.max(bounds.mode.min_block()).checked_next_multiple_of(rounding);
         let limit = rounded
             .and_then(|bytes| bounds.limit.checked_add(bytes))
@@ -132,8 +133,8 @@ impl<M: Memory> Zone<M> {
         check_on(
             &self.memory,
             self.start(),
-            self.allocator.heap.bounds().mode,
-            self.allocator.heap.machine(),
+            self.allocator.borrow().heap.bounds().mode,
+            self.allocator.borrow().heap.machine(),
         )
     }
 
@@ -152,19 +153,20 @@ impl<M: Memory> Zone<M> {
         self.memory
     }
 
-    /// Has the next call rebuild the index from memory. No edit needs this to be safe; after one
-    /// that leaves `zcbFree` and `bkLim` as they were, it makes placement exact again.
+    /// Drops what the host remembers of the heap, so that every answer is that of a zone that has
+    /// just been attached. Call it after replacing the memory's bytes. An edit needs it only for exact
+    /// placement, and only if it leaves `zcbFree` and `bkLim` as they were.
     pub fn rebuild_index(&mut self) {
-        self.allocator.heap.distrust();
+        self.allocator.get_mut().heap.forget();
     }
 
     /// Turns the index on or off.
     pub fn set_indexed(&mut self, indexed: bool) {
-        self.allocator.heap.set_indexed(indexed);
+        self.allocator.get_mut().heap.set_indexed(indexed);
     }
 
     pub(super) fn bounds(&self) -> Result<Bounds> {
-        self.allocator.heap.current_bounds(&self.memory)
+        self.allocator.borrow().heap.current_bounds(&self.memory)
     }
 }
 
@@ -197,7 +199,7 @@ impl<M: FlatMemory> Zone<M> {
 impl<M> fmt::Debug for Zone<M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Zone")
-            .field("bounds", &self.allocator.heap.bounds())
+            .field("bounds", &self.allocator.borrow().heap.bounds())
             .finish_non_exhaustive()
     }
 }

@@ -6,7 +6,7 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::{VISIT, lengthen};
+use super::table::{VISIT, lengthen};
 
 /// Children of a node.
 const FAN_OUT: usize = 16;

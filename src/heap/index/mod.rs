@@ -3,27 +3,31 @@
 //!
 //! An empty index ignores every update, which is how it is turned off.
 
+mod cells;
 mod max_tree;
 mod starts;
+mod table;
 
-use alloc::vec::Vec;
+pub(crate) use cells::Cells;
 
 use max_tree::MaxTree;
 use starts::Starts;
+pub(crate) use table::{VISIT, lengthen};
 
 use crate::layout::Bounds;
 
 /// Bytes of zone that share a leaf in each tree.
 const PAGE: u32 = 512;
-
-/// A size that no block has: a search for it stops only where a leaf is marked for a visit.
-pub(crate) const VISIT: u32 = u32::MAX;
+/// The smallest block.
+const WALL_CELL: u32 = 12;
 
 #[derive(Debug, Default)]
 pub(super) struct Index {
     base: u32,
     /// Where blocks start.
     starts: Starts,
+    /// Which of those are walls: nonrelocatable. No two blocks start in one cell.
+    walls: Cells<WALL_CELL>,
     /// For each page, at least the size of every free block that starts in it; `VISIT` if one of
     /// them has a free block after it.
     free: MaxTree,
@@ -31,12 +35,16 @@ pub(super) struct Index {
     /// the gap after every nonrelocatable block that starts in it, and for the first page that of
     /// the gap that no such block precedes. A gap may be longer from a page that has `VISIT` on.
     gaps: MaxTree,
-    is_on: bool,
+    /// Every block that starts below this has been entered; the rest have only if a call made or
+    /// moved them. It is 0 while the index is off, and `COMPLETE` once it has every block.
+    pub filled_to: u32,
 }
+
+pub(super) const COMPLETE: u32 = u32::MAX;
 
 /// One of the two trees.
 #[derive(Clone, Copy)]
-pub(super) enum Tree {
+pub(crate) enum Tree {
     Free,
     Gaps,
 }
@@ -72,12 +80,13 @@ impl Index {
     pub fn reset(&mut self, bounds: Bounds) {
         self.base = bounds.start;
         self.turn_off();
-        self.is_on = true;
+        self.filled_to = bounds.first();
         self.cover(bounds);
     }
 
     pub fn turn_off(&mut self) {
-        self.is_on = false;
+        self.filled_to = 0;
+        self.walls.clear();
         self.starts.clear();
         self.free.clear();
         self.gaps.clear();
@@ -85,15 +94,24 @@ impl Index {
 
     #[inline]
     pub fn is_on(&self) -> bool {
-        self.is_on
+        self.filled_to != 0
+    }
+
+    /// Whether searches may go by it.
+    #[inline]
+    pub fn is_complete(&self) -> bool {
+        self.filled_to == COMPLETE
     }
 
     /// Makes room for a zone that has grown. If the host has none, calls walk.
     pub fn cover(&mut self, bounds: Bounds) {
         let len = bounds.end() - self.base;
         let pages = len.div_ceil(PAGE) as usize;
-        if self.is_on
-            && !(self.starts.cover(len) && self.free.cover(pages) && self.gaps.cover(pages))
+        if self.is_on()
+            && !(self.starts.cover(len)
+                && self.walls.cover(self.base..bounds.end())
+                && self.free.cover(pages)
+                && self.gaps.cover(pages))
         {
             self.turn_off();
         }
@@ -107,6 +125,32 @@ impl Index {
     #[inline]
     pub fn remove_start(&mut self, at: u32) {
         self.starts.remove(at.wrapping_sub(self.base));
+    }
+
+    #[inline]
+    pub fn add_wall(&mut self, at: u32) {
+        self.walls.insert(at);
+    }
+
+    #[inline]
+    pub fn remove_wall(&mut self, at: u32) {
+        self.walls.remove(at);
+    }
+
+    /// Whether the block that starts at `at` is a wall.
+    #[inline]
+    pub fn is_wall(&self, at: u32) -> bool {
+        self.walls.contains(at)
+    }
+
+    /// The start of the last wall that starts in `from..to`.
+    pub fn last_wall_in(&self, from: u32, to: u32) -> Option<u32> {
+        let wall_before = |end| self.start_at_or_below(self.walls.last_in(from..end)? & !1);
+        // The last cell may reach past `to`.
+        let start = wall_before(to).filter(|&start| start < to);
+        start
+            .or_else(|| wall_before(Some(to - WALL_CELL).filter(|&end| end > from)?))
+            .filter(|&start| start >= from)
     }
 
     /// Whether a block starts at `at`, which is even.
@@ -179,17 +223,4 @@ impl Index {
             Tree::Gaps => &mut self.gaps,
         }
     }
-}
-
-/// Lengthens a table with little to spare: doubling would break the promise on host memory. False
-/// if the host has no room.
-pub(crate) fn lengthen<T: Clone>(table: &mut Vec<T>, len: usize, empty: T) -> bool {
-    let spare = if table.is_empty() { 0 } else { len / 64 };
-    if len > table.capacity() && table.try_reserve_exact(len + spare - table.len()).is_err() {
-        return false;
-    }
-    if len > table.len() {
-        table.resize(len, empty);
-    }
-    true
 }

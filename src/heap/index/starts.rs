@@ -5,7 +5,7 @@
 
 use alloc::vec::Vec;
 
-use super::lengthen;
+use super::table::lengthen;
 
 #[derive(Debug, Default)]
 pub(super) struct Starts {

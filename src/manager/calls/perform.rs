@@ -194,14 +194,12 @@ impl MemoryManager {
             Call::DisposePtr(ptr) => {
                 still!(Target::Ptr(plain!(ptr)), dispose_ptr(plain!(ptr))).into()
             }
-            Call::GetPtrSize(ptr) => {
-                still!(Target::Ptr(plain!(ptr)), get_ptr_size(plain!(ptr))).into()
-            }
+            Call::GetPtrSize(ptr) => self.pointer_size(memory, plain!(ptr))?.into(),
             Call::SetPtrSize(ptr, size) => {
                 moving!(Target::Ptr(plain!(ptr)), resize(Subject::Ptr(plain!(ptr)), size)).into()
             }
             Call::PtrZone(ptr) => {
-                still!(Target::Ptr(plain!(ptr)), get_ptr_size(plain!(ptr)));
+                self.pointer_size(memory, plain!(ptr))?;
                 self.zones.recent.bounds.start.into()
             }
 
@@ -294,6 +292,12 @@ impl MemoryManager {
         })
     }
 
+    fn pointer_size(&mut self, memory: &dyn Memory, data: u32) -> Result<u32> {
+        let key = self.zone_of_ptr(memory, data)?;
+        let zone = self.zones.allocator(key);
+        Ok(zone.pointer(memory, data)?.logical_size(zone.heap.bounds().mode))
+    }
+
     /// Whether a handle is nil, or a variable of the program's that holds nil.
     fn holds_nil(&self, memory: &dyn Memory, handle: u32) -> bool {
         let may_be =
@@ -306,7 +310,7 @@ impl MemoryManager {
             Home::Live(zone, _) | Home::Fake(zone, _) => zone.start,
             Home::Empty(zone, _) => {
                 let key = self.zones.switch_to(memory, zone.start)?;
-                self.zones.allocator(key).check_is_empty(memory, &mut self.context, handle)?;
+                self.zones.allocator(key).header(memory, handle)?;
                 zone.start
             }
             Home::Nil => self.globals.raw(memory, globals::THE_ZONE)?,

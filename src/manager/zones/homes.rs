@@ -192,7 +192,7 @@ impl MemoryManager {
     /// `likely` is tried first. It is the only way back from a block in ROM.
     pub(crate) fn recover(&self, memory: &dyn Memory, likely: ZoneChoice, ptr: Ptr) -> Result<u32> {
         let data = self.strip(ptr.address());
-        let recover_in = |zone: Bounds| zone.recover(memory, data, self.mode());
+        let recover_in = |zone: Bounds| self.zones.ask(zone, |zone| zone.recover(memory, data));
         let likely =
             self.chosen_start(memory, likely).and_then(|start| self.zones.view(memory, start));
         let around = |data: u32| recover_in(self.zones.around(memory, data.checked_sub(2)?)?.0);

@@ -69,8 +69,7 @@ impl MemoryManager {
         let key = self.zones.add(memory, zone.bounds);
         if let Some(known) = self.zones.get_mut(key) {
             known.is_application = is_application;
-            // This makes the index's tables now, so that no call has to.
-            known.allocator.heap.sync(memory)?;
+            known.allocator.get_mut().prepare(memory);
         }
         Ok(())
     }
@@ -93,7 +92,9 @@ impl MemoryManager {
                 zones.extend(blocks.filter_map(|block| zone.zone_in(memory, block, self.mode())));
                 let met = self.zones.live_in(memory, zone.first(), zone.limit);
                 zones.extend(
-                    met.filter_map(|known| known.allocator.heap.current_bounds(memory).ok()),
+                    met.filter_map(|known| {
+                        known.allocator.borrow().heap.current_bounds(memory).ok()
+                    }),
                 );
             }
         }

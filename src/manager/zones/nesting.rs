@@ -1,9 +1,9 @@
 //! Finding the zone that an address is in, from the outside inwards. Nothing here changes anything.
 
 use super::registry::{Footing, Registry};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::layout::{Block, Bounds, Geometry, globals};
-use crate::memory::Memory;
+use crate::memory::{Memory, Ptr};
 
 /// How deep the search for a nested zone goes.
 const MAX_NESTING: usize = 16;
@@ -82,10 +82,8 @@ impl Registry {
 
     /// The block that holds `address`, which is in one of the zone's.
     pub fn block_in(&self, memory: &dyn Memory, zone: Bounds, address: u32) -> Result<Block> {
-        match self.known(zone.start) {
-            Some(known) => known.allocator.heap.peek_block(memory, zone, address),
-            None => zone.walk_to(memory, address),
-        }
+        self.ask(zone, |zone| zone.block_at(memory, address))?
+            .ok_or(Error::BadPtr(Ptr::new(address)))
     }
 
     /// Each zone from `root` inwards that reaches over `address`, with its block there. The last

@@ -53,6 +53,7 @@ impl MemoryManager {
         let address = self.strip(handle.address());
         match self.home_of(memory, address).ok()? {
             Home::Live(zone, header) => {
+                self.zones.ask(zone, |zone| zone.header(memory, address)).ok()?;
                 let mut place = Place::new(memory, zone, Some(header.live.block));
                 // A header in ROM need not name its handle.
                 if let Some(block) = &mut place.block {
@@ -60,10 +61,11 @@ impl MemoryManager {
                 }
                 Some(place)
             }
-            Home::Empty(zone, holder) if self.holds_masters(memory, zone, holder) => {
-                (zone.follow_free_masters(memory, address) != Ok(address))
-                    .then(|| Place::new(memory, zone, None))
-            }
+            Home::Empty(zone, holder) if self.holds_masters(memory, zone, holder) => self
+                .zones
+                .ask(zone, |zone| zone.header(memory, address))
+                .is_ok()
+                .then(|| Place::new(memory, zone, None)),
             Home::Empty(..) | Home::Fake(..) | Home::Nil => None,
         }
     }

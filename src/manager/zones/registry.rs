@@ -4,6 +4,7 @@
 //! index and closures.
 
 use alloc::vec::Vec;
+use core::cell::RefCell;
 
 use slotmap::SlotMap;
 
@@ -33,7 +34,7 @@ pub(crate) struct Footing {
 }
 
 pub(crate) struct Known {
-    pub allocator: Allocator,
+    pub allocator: RefCell<Allocator>,
     pub closures: Closures,
     pub footing: Footing,
     /// Whether it was made as an application zone.
@@ -44,7 +45,7 @@ pub(crate) struct Known {
 
 impl Known {
     pub fn bounds(&self) -> Bounds {
-        self.allocator.heap.bounds()
+        self.allocator.borrow().heap.bounds()
     }
 
     /// Whether the blocks that it lies in are still there.
@@ -101,11 +102,11 @@ impl Registry {
     /// The zone under a key that was looked up during this call.
     #[inline]
     pub fn allocator(&mut self, key: ZoneKey) -> &mut Allocator {
-        &mut self.zones[key].allocator
+        self.zones[key].allocator.get_mut()
     }
 
     pub fn heaps_mut(&mut self) -> impl Iterator<Item = &mut HeapState> {
-        self.zones.values_mut().map(|known| &mut known.allocator.heap)
+        self.zones.values_mut().map(|known| &mut known.allocator.get_mut().heap)
     }
 
     pub fn set_indexed(&mut self, indexed: bool) {
@@ -133,6 +134,16 @@ impl Registry {
         self.key_of(start).map(|key| &self.zones[key])
     }
 
+    /// Asks a zone, whether or not it has been met.
+    pub fn ask<T>(&self, zone: Bounds, question: impl FnOnce(&mut Allocator) -> T) -> T {
+        match self.known(zone.start) {
+            Some(known) => question(&mut known.allocator.borrow_mut()),
+            None => {
+                question(&mut Allocator::with_tables(zone, self.options, crate::heap::Tables::None))
+            }
+        }
+    }
+
     /// The zones met that start in `from..to` and have not been disposed of, lowest first.
     pub fn live_in(&self, memory: &dyn Memory, from: u32, to: u32) -> impl Iterator<Item = &Known> {
         let skipped = self.by_start.partition_point(|&(start, _)| start < from);
@@ -143,7 +154,7 @@ impl Registry {
     /// The extent of the zone at `start`, whether or not it has been met. This changes nothing.
     pub fn view(&self, memory: &dyn Memory, start: u32) -> Result<Bounds> {
         match self.known(start).filter(|known| known.is_still_held(memory)) {
-            Some(known) => known.allocator.heap.current_bounds(memory),
+            Some(known) => known.allocator.borrow().heap.current_bounds(memory),
             None => self.survey(memory, start).map(|(bounds, _)| bounds),
         }
     }
@@ -190,7 +201,8 @@ impl Registry {
     pub fn make_recent(&mut self, key: ZoneKey) {
         let known = self.zones.get(key);
         let bounds = known.map_or(Bounds::NOWHERE, Known::bounds);
-        let watched = known.map_or(HandleState::empty(), |known| known.allocator.watched_flags());
+        let watched =
+            known.map_or(HandleState::empty(), |known| known.allocator.borrow().watched_flags());
         let short_cut = if self.allows_short_cuts { bounds } else { Bounds::NOWHERE };
         self.recent = Recent { key, bounds, short_cut, watched };
     }
@@ -215,7 +227,7 @@ impl Registry {
         }
         let (allocator, closures) = (Allocator::new(bounds, self.options), Closures::default());
         let key = self.zones.insert(Known {
-            allocator,
+            allocator: RefCell::new(allocator),
             closures,
             footing,
             is_application: false,

@@ -2,7 +2,7 @@
 
 use super::Fast;
 use crate::error::{Error, FaultKind, Result};
-use crate::heap::{Step, Stretch};
+use crate::heap::{Step, Stretch, Surely, Tree};
 use crate::layout::{Block, Format};
 use crate::memory::Memory;
 
@@ -83,9 +83,8 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
         if stretch.is_none() {
             if self.grow(n)?.is_none() {
                 self.hints.past_locks = 0;
-                self.heap.refresh_index();
             }
-            stretch = self.low_stretch(n)?;
+            stretch = self.surely(Tree::Gaps, |this| this.low_stretch(n))?;
         }
         stretch.map_or(Ok(None), |stretch| self.make_way(stretch.start, n))
     }

@@ -16,7 +16,7 @@ use self::bins::Bins;
 use self::recency::Recency;
 use super::Placement;
 use crate::error::{Error, Result};
-use crate::heap::{ALL, Heap, Step, Subject};
+use crate::heap::{ALL, Heap, Step, Subject, Surely, Tree};
 use crate::layout::{Block, Bounds, Format, Live};
 use crate::memory::Memory;
 
@@ -104,12 +104,14 @@ impl<'a, M: Memory + ?Sized, F: Format> Fast<'a, M, F> {
     }
 }
 
-impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Fast<'a, M, F> {
+impl<'a, M: ?Sized, F> AsMut<Heap<'a, M, F>> for Fast<'a, M, F> {
     #[inline]
-    fn heap(&mut self) -> &mut Heap<'a, M, F> {
+    fn as_mut(&mut self) -> &mut Heap<'a, M, F> {
         &mut self.heap
     }
+}
 
+impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Fast<'a, M, F> {
     #[inline(always)]
     fn reborrowed<'b>(&'b mut self) -> impl Placement<'b, M, F>
     where
@@ -153,15 +155,19 @@ impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Fast<'a, M, F> {
 
     fn compact(&mut self, n: u32) -> Result<u32> {
         self.park_rover();
-        if let Some(free) = self.fit_or_compact(n)? {
-            return Ok(free.size);
-        }
-        let (mut at, mut largest) = (self.heap.first(), 0);
-        while let Some(free) = self.heap.next_free(at)? {
-            let hole = self.slide(free, ALL)?;
-            (at, largest) = (hole.end(), largest.max(hole.size));
-        }
-        if self.heap.audit_index()? { self.compact(n) } else { Ok(largest) }
+        let mut largest = 0;
+        let found = self.surely(Tree::Free, |this| {
+            let (found, mut at) = (this.fit_or_compact(n)?, this.heap.first());
+            largest = 0;
+            while found.is_none()
+                && let Some(free) = this.heap.next_free(at)?
+            {
+                let hole = this.slide(free, ALL)?;
+                (at, largest) = (hole.end(), largest.max(hole.size));
+            }
+            Ok(found)
+        })?;
+        Ok(found.map_or(largest, |free| free.size))
     }
 
     fn purge(&mut self, n: u32) -> Step<bool> {

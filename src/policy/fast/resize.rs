@@ -84,7 +84,7 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
         let need = n - block.size;
         if self.heap.role(block)? != Role::Fixed {
             let above = self.heap.free_block_at(block.end())?.map_or(0, |free| free.size);
-            let below = self.heap.free_block_below(block.at)?;
+            let below = self.heap.free_space_below(block.at)?;
             if let Some(below) = below.filter(|below| below.size + above >= need) {
                 self.hints.bins.remove(below);
                 let moved = self.heap.grow_downwards(block, below, below.size, size)?;

@@ -2,7 +2,7 @@
 
 use super::Fast;
 use crate::error::Result;
-use crate::heap::{Role, Step};
+use crate::heap::{Role, Step, Surely, Tree};
 use crate::layout::{Block, Format};
 use crate::memory::Memory;
 
@@ -108,9 +108,9 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
             None if n <= self.heap.free_bytes() => {}
             found => return Ok(found),
         }
-        match self.cheapest_run(n)? {
+        match self.surely(Tree::Free, |this| this.cheapest_run(n))? {
             Some(free) => self.slide(free, n).map(|hole| (hole.size >= n).then_some(hole)),
-            None if self.heap.audit_index()? => self.fit_or_compact(n),
+
             None => Ok(None),
         }
     }

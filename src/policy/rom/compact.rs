@@ -2,7 +2,7 @@
 
 use super::Rom;
 use crate::error::Result;
-use crate::heap::{ALL, Role};
+use crate::heap::{ALL, Role, Surely, Tree};
 use crate::layout::{Block, Format};
 use crate::memory::Memory;
 
@@ -11,16 +11,21 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
     /// rover at it. Also gives the size of the largest hole that was left or made.
     pub(super) fn slide(&mut self, n: u32, from: u32) -> Result<(Option<Block>, u32)> {
         self.heap.set_rover(0);
-        let (mut at, mut largest) = (from, 0);
-        while let Some(free) = self.heap.next_free(at)? {
-            let hole = self.heap.slide_hole(free, n)?;
-            if hole.size >= n {
-                self.heap.set_rover(hole.at);
-                return Ok((Some(hole), hole.size));
+        let mut largest = 0;
+        let found = self.heap.surely(Tree::Free, |heap| {
+            let mut at = from;
+            largest = 0;
+            while let Some(free) = heap.next_free(at)? {
+                let hole = heap.slide_hole(free, n)?;
+                (at, largest) = (hole.end(), largest.max(hole.size));
+                if hole.size >= n {
+                    heap.set_rover(hole.at);
+                    return Ok(Some(hole));
+                }
             }
-            (at, largest) = (hole.end(), largest.max(hole.size));
-        }
-        if self.heap.audit_index()? { self.slide(n, from) } else { Ok((None, largest)) }
+            Ok(None)
+        })?;
+        Ok((found, largest))
     }
 
     /// Compacts the lowest region whose free blocks add up to `n`, if there is one.
@@ -38,6 +43,14 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
     }
 
     fn compact_lowest_region(&mut self, n: u32, merge_up_to: u32) -> Result<Option<Block>> {
+        match self.surely(Tree::Free, |this| this.lowest_region(n, merge_up_to))? {
+            Some(first_free) => Ok(self.slide(n, first_free.at)?.0),
+            None => Ok(None),
+        }
+    }
+
+    /// The first free block of the lowest region whose free blocks add up to `n`.
+    fn lowest_region(&mut self, n: u32, merge_up_to: u32) -> Result<Option<Block>> {
         let mut at = self.heap.first();
         while let Some(first_free) = self.heap.next_free(at)? {
             let mut total = 0;
@@ -49,7 +62,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
                         block = self.heap.merge(block, merge_up_to)?;
                         total += block.size;
                         if total >= n {
-                            return Ok(self.slide(n, first_free.at)?.0);
+                            return Ok(Some(first_free));
                         }
                     }
                     Role::Movable | Role::Purgeable => {}
@@ -57,6 +70,6 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
                 at = block.end();
             }
         }
-        if self.heap.audit_index()? { self.compact_lowest_region(n, merge_up_to) } else { Ok(None) }
+        Ok(None)
     }
 }

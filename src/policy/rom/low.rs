@@ -3,7 +3,7 @@
 use super::Rom;
 use super::family::Retry;
 use crate::error::Result;
-use crate::heap::{Role, Step, Stretch};
+use crate::heap::{Role, Step, Stretch, Surely, Tree};
 use crate::layout::{Block, Format};
 use crate::memory::Memory;
 
@@ -33,23 +33,23 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
         let stopped = self.heap.context.resumed::<Pass>();
         let mut is_last = stopped.map_or_else(|| !self.heap.may_grow(), |pass| pass.is_last);
         let mut next = stopped.map(|pass| pass.stretch).or(lowest);
-        // The index may have hidden a lower stretch. Before a failure counts, a walk must agree.
-        let mut is_in_doubt = stopped.is_none();
+        // Whether the next failure is the first of this pass.
+        let mut is_first = stopped.is_none();
         loop {
-            if next.is_none() && is_last && is_in_doubt {
-                next = self.lowest_for_certain(n)?;
+            if next.is_none() && is_last && is_first {
+                next = self.lowest_below(u32::MAX, n)?;
             }
             while let Some(stretch) = next {
                 let cleared = self.clear(stretch.start, n);
                 if let Some(free) = self.heap.context.saving(cleared, Pass { stretch, is_last })? {
                     return Ok(Some(free));
                 }
-                next = if core::mem::take(&mut is_in_doubt) {
-                    self.lowest_for_certain(n)?
+                next = if core::mem::take(&mut is_first) {
+                    self.lowest_below(stretch.start, n)?
                 } else {
                     None
                 };
-                if next.is_none_or(|lower| lower.start >= stretch.start) {
+                if next.is_none() {
                     let from = self.retry_point(stretch.end)?;
                     next = self.heap.lowest_stretch(from, n)?;
                 }
@@ -58,14 +58,16 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
                 return Ok(None);
             }
             self.heap.extend_for(n)?;
-            (is_last, is_in_doubt) = (true, true);
+            (is_last, is_first) = (true, true);
             next = self.heap.lowest_stretch(self.heap.first(), n)?;
         }
     }
 
-    fn lowest_for_certain(&mut self, n: u32) -> Result<Option<Stretch>> {
-        self.heap.refresh_index();
-        self.heap.lowest_stretch(self.heap.first(), n)
+    /// A stretch below `limit` that the index had hidden.
+    fn lowest_below(&mut self, limit: u32, n: u32) -> Result<Option<Stretch>> {
+        self.heap.surely(Tree::Gaps, |heap| {
+            Ok(heap.lowest_stretch(heap.first(), n)?.filter(|stretch| stretch.start < limit))
+        })
     }
 
     /// Where to look again, after a stretch that ends at `end` could not be cleared.

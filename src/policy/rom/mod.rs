@@ -52,12 +52,14 @@ impl<'a, M: Memory + ?Sized, F: Format> Rom<'a, M, F> {
     }
 }
 
-impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
+impl<'a, M: ?Sized, F> AsMut<Heap<'a, M, F>> for Rom<'a, M, F> {
     #[inline]
-    fn heap(&mut self) -> &mut Heap<'a, M, F> {
+    fn as_mut(&mut self) -> &mut Heap<'a, M, F> {
         &mut self.heap
     }
+}
 
+impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
     #[inline(always)]
     fn reborrowed<'b>(&'b mut self) -> impl Placement<'b, M, F>
     where

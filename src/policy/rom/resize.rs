@@ -63,7 +63,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
         }
         let above = heap.free_block_at(block.end())?.map_or(0, |free| free.size);
         let short = heap.physical(size) - block.size - above;
-        let Some(below) = heap.free_block_below(block.at)?.filter(|below| below.size > short / 4)
+        let Some(below) = heap.free_space_below(block.at)?.filter(|below| below.size > short / 4)
         else {
             return Ok(block);
         };

@@ -54,7 +54,9 @@ pub(super) fn machine(mut words: &[&str]) -> Parsed<Machine> {
             ("hooks", "") => machine.is_hooked = true,
             ("policy", "rom") => options.policy = Policy::Rom,
             ("policy", "fast") => options.policy = Policy::Fast,
-            ("index", on @ ("on" | "off")) => options.indexed = on == "on",
+            ("index", on @ ("on" | "off")) => {
+                (options.indexed, options.trusts_handles) = (on == "on", on == "off")
+            }
             ("cushion", _) => *options = options.stack_cushion(number(value)?),
             ("ram", _) => {
                 let ram = number(value).and_then(|ram| match ram {
