@@ -46,6 +46,9 @@ pub enum Error {
     /// `memFullErr`: the host cannot give this many bytes.
     #[error("the host has no memory for {0:#x} bytes")]
     HostMemory(u32),
+    /// `memFullErr`: the manager has as many zones as it keeps.
+    #[error("there are 65,536 zones already (memFullErr)")]
+    TooManyZones,
     /// `paramErr`: a block can be given only to a handle of its own zone.
     #[error("handle {0:#x} is in another zone than the block for it (paramErr)")]
     OtherZone(Handle),
@@ -83,7 +86,10 @@ impl Error {
             | Self::NoPartition(_) => -50,
             Self::BadSelector(_) => -502,
             Self::ReadOnly(_) | Self::ReadOnlyPtr(_) => -99,
-            Self::MemFull(_) | Self::HostMemory(_) | Self::CallbackLimit(_) => -108,
+            Self::MemFull(_)
+            | Self::HostMemory(_)
+            | Self::TooManyZones
+            | Self::CallbackLimit(_) => -108,
             Self::NilHandle(_) => -109,
             Self::Bus(_) => -110,
             Self::BadHandle(_) | Self::BadPtr(_) => -111,
@@ -114,6 +120,7 @@ impl Error {
             Self::MemFull(_)
             | Self::BadSelector(_)
             | Self::No32BitMode(_)
+            | Self::TooManyZones
             | Self::HostMemory(_) => None,
             Self::NilHandle(handle)
             | Self::BadHandle(handle)

@@ -82,7 +82,10 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// Puts every long of a new block on the free list, so that the highest is used first.
     pub fn add_masters(&mut self, block: Block) -> Result<()> {
         let start = block.data(F::MODE);
-        (0..block.logical_size(F::MODE) / 4).try_for_each(|slot| self.push_master(start + 4 * slot))
+        (0..block.logical_size(F::MODE) / 4).try_for_each(|slot| {
+            self.state.masters.insert(start + 4 * slot);
+            self.push_master(start + 4 * slot)
+        })
     }
 
     #[inline(always)]

@@ -27,7 +27,7 @@ pub(crate) use certainty::Surely;
 pub(crate) use check::check_on;
 pub use check::{Damage, Fault, Tally, Totals, check};
 pub(crate) use extent::{Growth, NewZone};
-pub(crate) use index::{Tree, lengthen};
+pub(crate) use index::{Cells, Tree, lengthen};
 pub use info::BlockInfo;
 pub(crate) use purge::report_dropped;
 pub(crate) use resize::Subject;

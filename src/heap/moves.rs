@@ -42,9 +42,18 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     #[inline]
     fn report_move(&mut self, block: Block, from: u32, len: u32) {
+        self.note_displaced(from, len);
         let handle = Handle::new(self.handle_of(block));
         let (from, to) = (Ptr::new(from), Ptr::new(block.data(F::MODE)));
         self.memory.observe(Event::Moved { handle, from, to, len });
+    }
+
+    /// Notes the zones that start in `len` bytes of contents which are no longer as they were.
+    #[inline]
+    pub(super) fn note_displaced(&mut self, data: u32, len: u32) {
+        if !self.state.tenants.is_empty() {
+            self.context.displaced.extend(self.state.tenants_in(data..data.saturating_add(len)));
+        }
     }
 
     /// Brings `len` bytes of contents from `from` to a block.

@@ -65,6 +65,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     fn report_purged(&mut self, block: Block) {
         let (address, len) = (Ptr::new(block.data(F::MODE)), block.logical_size(F::MODE));
+        self.note_displaced(address.address(), len);
         self.memory.observe(Event::Purged {
             handle: Handle::new(self.handle_of(block)),
             address,

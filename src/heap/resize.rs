@@ -54,6 +54,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         self.poison(data + block.logical_size(F::MODE), resized.end(), NEW_PATTERN)?;
         self.poison(data + size, block.end(), FREED_PATTERN)?;
         if kept < span {
+            self.note_displaced(data, block.size);
             self.split_off(resized.end(), span - kept)?;
             self.add_free_bytes(span - kept);
         }

@@ -1,5 +1,8 @@
 //! What the host keeps about a heap between calls. Guest RAM overrules all of it.
 
+use alloc::collections::BTreeSet;
+use core::ops::Range;
+
 use super::index::{Cells, Index};
 use crate::error::Result;
 use crate::layout::zone_header::{self, Fields};
@@ -38,6 +41,8 @@ pub(crate) struct HeapState {
     pub(super) is_fresh: bool,
     pub(super) index: Index,
     pub masters: Masters,
+    /// The starts of the zones that the owner has met right inside this one.
+    pub tenants: BTreeSet<u32>,
     /// The last master pointer on the free list; 0 if that is not known.
     pub(super) last_free_master: u32,
 }
@@ -55,6 +60,7 @@ impl HeapState {
             is_fresh: false,
             index: Index::default(),
             masters: Masters::default(),
+            tenants: BTreeSet::new(),
             last_free_master: 0,
         }
     }
@@ -72,6 +78,11 @@ impl HeapState {
             Ok(limit) if limit == self.bounds.limit => Ok(self.bounds),
             _ => Bounds::read(memory, self.bounds.start, self.machine),
         }
+    }
+
+    #[inline]
+    pub fn tenants_in(&self, range: Range<u32>) -> impl Iterator<Item = u32> {
+        (!self.tenants.is_empty()).then(|| self.tenants.range(range)).into_iter().flatten().copied()
     }
 
     pub fn machine(&self) -> Mode {

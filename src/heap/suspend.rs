@@ -81,6 +81,8 @@ pub(crate) struct Context {
     pub is_hooked: bool,
     /// The handle being copied from. It is not purged.
     pub source: u32,
+    /// The starts of the zones whose blocks have been moved, purged or resized, for the owner to see to.
+    pub displaced: Vec<u32>,
     /// The progress of the call that is being suspended or resumed, outermost step last.
     frames: Frames,
     /// What the call that is being suspended waits for, and the handles that it is working on.
@@ -107,6 +109,7 @@ impl Context {
             fills: false,
             is_hooked: false,
             source: 0,
+            displaced: Vec::new(),
             frames: Vec::new(),
             stopped_for: (Request::PurgeWarning { routine: 0, handle: 0 }, [0; 3]),
             answer: false,

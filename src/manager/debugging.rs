@@ -1,7 +1,5 @@
 //! Modes that make a guest's heap bugs show early.
 
-use alloc::vec::Vec;
-
 use super::MemoryManager;
 use crate::error::Result;
 use crate::heap::{Damage, Step, check_on};
@@ -28,8 +26,7 @@ impl MemoryManager {
         self.debugging = debugging;
         self.context.fills = debugging.intersects(Debugging::FILL | Debugging::SCRAMBLE);
         // A short cut skips the heap check, and clears `MemErr`.
-        self.zones
-            .allow_short_cuts(!debugging.contains(Debugging::CHECK) && self.family.has_mem_err);
+        self.allow_short_cuts(!debugging.contains(Debugging::CHECK) && self.family.has_mem_err);
     }
 
     /// The debugging modes in force.
@@ -42,17 +39,11 @@ impl MemoryManager {
     #[doc(alias = "CheckAllHeaps")]
     pub fn check<M: Memory + ?Sized>(&self, memory: &M) -> Result<(), Damage> {
         let memory = &ReadOnly(memory);
-        // A program may put a zone's memory to other use without telling anyone.
-        let is_there = |&start: &u32| {
-            self.zones.around(memory, start).is_some_and(|(zone, _)| zone.start == start)
-        };
-        let met = self
-            .zones
-            .live_in(memory, 0, u32::MAX)
-            .map(|known| known.bounds().start)
-            .filter(is_there);
-        let mut zones: Vec<_> =
-            self.zones.named(memory).into_iter().filter(|&start| start != 0).chain(met).collect();
+        self.check_all(memory)
+    }
+
+    fn check_all(&self, memory: &dyn Memory) -> Result<(), Damage> {
+        let mut zones = self.zones.borrow_mut().in_use(memory);
         zones.sort_unstable();
         zones.dedup();
         zones.into_iter().try_for_each(|zone| self.check_zone(memory, Ptr::new(zone)))
@@ -79,7 +70,7 @@ impl MemoryManager {
     #[cold]
     #[inline(never)]
     fn check_now(&mut self, memory: &dyn Memory) -> Result<()> {
-        Ok(self.check(memory).inspect_err(|damage| self.damage = Some(damage.clone()))?)
+        Ok(self.check_all(memory).inspect_err(|damage| self.damage = Some(damage.clone()))?)
     }
 
     /// Scrambles the zone of the call that is running.
@@ -88,6 +79,6 @@ impl MemoryManager {
         if !self.debugging.contains(Debugging::SCRAMBLE) {
             return Ok(());
         }
-        self.zones.allocator(self.call_zone).scramble(memory, &mut self.context)
+        self.zones.get_mut().allocator(self.call_zone).scramble(memory, &mut self.context)
     }
 }

@@ -10,6 +10,7 @@ mod process;
 mod zones;
 
 use alloc::vec::Vec;
+use core::cell::RefCell;
 use core::fmt;
 
 pub use callbacks::waiting::Callback;
@@ -18,12 +19,12 @@ pub use calls::call::{Call, Invocation, Reply, ZoneChoice};
 pub use debugging::Debugging;
 pub use process::builder::MacBuilder;
 pub use process::partitions::{Launch, Partition};
-pub use zones::queries::Place;
+pub use zones::Place;
 
-use self::callbacks::closures::Hooks;
+use self::callbacks::closures::{Closures, Hooks};
 use self::callbacks::waiting::Waiting;
 use self::process::partitions::Partitions;
-use self::zones::registry::{Registry, ZoneKey};
+use self::zones::{ZoneKey, Zones};
 use crate::error::{Error, Result};
 use crate::heap::{Allowance, Context, Damage, Growth};
 use crate::layout::{Globals, Mode, globals};
@@ -54,7 +55,10 @@ pub struct MemoryManager {
     options: Options,
     family: &'static Family,
     pub(crate) globals: Globals,
-    zones: Registry,
+    /// Queries bring it up to date too.
+    zones: RefCell<Zones>,
+    /// What sends a call on a handle the long way round: its flags, or `ALWAYS`.
+    short_cut_bars: u16,
     pub(crate) context: Context,
     /// The zone of the call that is running.
     call_zone: ZoneKey,
@@ -80,7 +84,8 @@ impl MemoryManager {
             options,
             family,
             globals,
-            zones: Registry::new(options),
+            zones: RefCell::new(Zones::new(options)),
+            short_cut_bars: 0,
             context: Context::new(growth, family.has_read_only_zones),
             call_zone: ZoneKey::default(),
             waiting: Vec::new(),
@@ -135,16 +140,26 @@ impl MemoryManager {
         self.temporary_zone = self.strip(zone.address());
     }
 
-    /// Has the next call on each zone rebuild its index from RAM. Call it after replacing RAM. An
-    /// edit that leaves `zcbFree` and `bkLim` as they were needs it only for exact placement.
+    /// Drops what the manager remembers of RAM, so that every answer is a new manager's. Closures,
+    /// partitions and the temporary zone stay. Call it after replacing RAM. An edit needs it only for
+    /// exact placement, and only if it leaves `zcbFree` and `bkLim` as they were.
     pub fn rebuild_index(&mut self) {
-        self.zones.heaps_mut().for_each(|heap| heap.distrust());
+        let zones = self.zones.get_mut();
+        let mut needed: Vec<_> = self.waiting.iter().map(|waiting| waiting.key).collect();
+        // With partitions the globals no longer say which zones are applications'.
+        if !self.partitions.running.is_empty() {
+            needed.extend(self.partitions.running.values().map(|running| running.holder.zone));
+            let all = zones.met_in(0..u32::MAX).into_iter();
+            needed
+                .extend(all.filter(|&key| zones.get(key).is_some_and(|node| node.is_application)));
+        }
+        zones.forget(needed);
     }
 
     /// Turns the index on or off in every zone.
     pub fn set_indexed(&mut self, indexed: bool) {
         self.options.indexed = indexed;
-        self.zones.set_indexed(indexed);
+        self.zones().set_indexed(indexed);
     }
 
     /// Removes the flag bits from an address in 24-bit mode.
@@ -157,6 +172,11 @@ impl MemoryManager {
     #[inline]
     pub(crate) fn strip(&self, address: u32) -> u32 {
         self.mode().strip(address)
+    }
+
+    #[inline]
+    fn zones(&mut self) -> &mut Zones {
+        self.zones.get_mut()
     }
 
     /// A low-memory global that holds an address or a size; 0 if it has not been set.

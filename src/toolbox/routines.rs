@@ -127,7 +127,7 @@ impl<M: Memory> Toolbox<M> {
     }
 
     same_as! {
-        InlineGetHandleSize(handle: Handle) -> Size = GetHandleSize;
+
         ReallocateHandleSys(handle: Handle, size: Size) = ReallocateHandle;
         BlockMoveUncached(from: Ptr, to: Ptr, count: Size) = BlockMove;
         BlockMoveDataUncached(from: Ptr, to: Ptr, count: Size) = BlockMoveData;
@@ -166,6 +166,13 @@ impl<M: Memory> Toolbox<M> {
     pub fn InitZone(&mut self, more_masters: i16, limit: Ptr, start: Ptr) {
         let more_masters = more_masters.cast_unsigned();
         self.call(Call::InitZone { start, limit, more_masters, grow_zone: Ptr::NIL }).ok();
+    }
+
+    /// `GetHandleSize` without its glue, so that a failure gives its negative result code.
+    pub fn InlineGetHandleSize(&mut self, handle: Handle) -> Size {
+        self.call(Call::GetHandleSize(handle))
+            .map_or_else(Error::in_d0, |reply| reply.value)
+            .cast_signed()
     }
 
     /// `HLockHi`.

@@ -77,4 +77,13 @@ impl<const SIZE: u32> Cells<SIZE> {
         });
         cell.filter(|&cell| cell >= low).map(|cell| self.address(cell + 1) - 1)
     }
+
+    /// The first address of each cell in the set, lowest first.
+    pub fn iter(&self) -> impl Iterator<Item = u32> {
+        let words = self.words.iter().enumerate().filter(|(_, word)| **word != 0);
+        words.flat_map(move |(index, word)| {
+            let bits = (0..64).filter(move |bit| word >> bit & 1 != 0);
+            bits.map(move |bit| self.address(index * 64 + bit))
+        })
+    }
 }

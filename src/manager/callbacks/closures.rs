@@ -6,7 +6,7 @@ use alloc::boxed::Box;
 use crate::error::{Error, Result};
 use crate::layout::zone_header::{GZ_PROC, PURGE_PROC};
 use crate::manager::callbacks::waiting::Turn;
-use crate::manager::zones::registry::ZoneKey;
+use crate::manager::zones::ZoneKey;
 use crate::manager::{Callback, MemoryManager, ZoneChoice};
 use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
 use crate::zone::{CLOSURE, GrowRequest, OnExit, Slot};
@@ -119,7 +119,7 @@ impl MemoryManager {
         routine: u32,
     ) -> Result<&mut Closures> {
         let key = self.chosen_zone(memory, zone)?;
-        let start = self.zones.allocator(key).heap.current_bounds(memory)?.start;
+        let start = self.zones().allocator(key).heap.current_bounds(memory)?.start;
         memory.write_u32(start + field, routine)?;
         self.closures(Some(key)).ok_or(Error::ZoneGone(Ptr::new(start)))
     }
@@ -127,7 +127,7 @@ impl MemoryManager {
     /// A zone's closures, or with `None` the hooks.
     fn closures(&mut self, zone: Option<ZoneKey>) -> Option<&mut Closures> {
         match zone {
-            Some(key) => self.zones.get_mut(key).map(|known| &mut known.closures),
+            Some(key) => self.zones().get(key).map(|known| &mut known.closures),
             None => Some(&mut self.hooks.closures),
         }
     }

@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::heap::{Allowance, Request, Stop, Suspended};
 use crate::layout::globals;
-use crate::manager::zones::registry::ZoneKey;
+use crate::manager::zones::ZoneKey;
 use crate::manager::{Invocation, MemoryManager, Reply};
 use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
 use crate::zone::CLOSURE;
@@ -119,7 +119,8 @@ pub(crate) struct Waiting {
     pub turn: Turn,
     /// Whether the caller has the callback to run, rather than a closure being run here.
     is_with_caller: bool,
-    stack_pointer: u32,
+    /// The stack pointer, and the partition whose it is.
+    stack: (u32, u32),
     /// What to leave in the grow-zone globals and in `MemErr` afterwards, if they are touched.
     outer_globals: Option<[u32; 3]>,
     outer_mem_err: Option<i16>,
@@ -164,7 +165,9 @@ impl MemoryManager {
     pub(crate) fn unwind_to(&mut self, memory: &mut dyn Guest, depth: usize) {
         while self.waiting.len() > depth {
             match self.stop_waiting(memory, false) {
-                Ok(()) => self.zones.allocator(self.call_zone).unwind(memory, &mut self.context),
+                Ok(()) => {
+                    self.zones.get_mut().allocator(self.call_zone).unwind(memory, &mut self.context)
+                }
                 gone => _ = self.note(&gone),
             }
         }
@@ -180,7 +183,7 @@ impl MemoryManager {
     ) -> Progress {
         if self.waiting.is_empty() {
             self.allowance =
-                Allowance::for_zone(self.zones.allocator(self.call_zone).heap.bounds());
+                Allowance::for_zone(self.zones.get_mut().allocator(self.call_zone).heap.bounds());
         }
         self.drive(memory, invocation, caller, None)
     }
@@ -247,7 +250,7 @@ impl MemoryManager {
         caller: Caller,
     ) -> Result<Option<bool>> {
         let (key, progress) = (self.call_zone, self.context.suspend());
-        let zone = Ptr::new(self.zones.allocator(key).heap.bounds().start);
+        let zone = Ptr::new(self.zones.get_mut().allocator(key).heap.bounds().start);
         let (request, routine) =
             (progress.request, Ptr::new(self.strip(progress.request.routine())));
         let is_allowed = self.allowance.spend(request, self.waiting.len());
@@ -261,7 +264,6 @@ impl MemoryManager {
                 (Callback::PurgeWarning { zone, routine, handle: Handle::new(handle) }, None)
             }
         };
-        self.zones.get_mut(key).into_iter().for_each(|known| known.waiting_calls += 1);
         self.waiting.push(Waiting {
             invocation,
             caller,
@@ -271,7 +273,7 @@ impl MemoryManager {
             callback,
             turn: if self.context.is_hooked { Turn::Hook } else { Turn::Guest },
             is_with_caller: false,
-            stack_pointer: self.context.stack_pointer,
+            stack: (self.context.stack_pointer, self.partitions.current),
             outer_globals,
             outer_mem_err,
         });
@@ -345,15 +347,16 @@ impl MemoryManager {
             .into_iter()
             .for_each(|values| self.write_grow_zone_globals(memory, values));
         waiting.outer_mem_err.into_iter().for_each(|code| self.set_mem_err(memory, code));
-        self.zones.get_mut(waiting.key).into_iter().for_each(|known| known.waiting_calls -= 1);
         self.context.resume(waiting.progress, answer);
-        self.context.stack_pointer = waiting.stack_pointer;
-        if !self.zones.is_live(memory, waiting.key) {
+        if waiting.stack.1 == self.partitions.current {
+            self.context.stack_pointer = waiting.stack.0;
+        }
+        if !self.zones().is_alive(memory, waiting.key) {
             self.context.drop_frames();
             return Err(Error::ZoneGone(waiting.zone));
         }
         self.call_zone = waiting.key;
-        self.zones.make_recent(waiting.key);
+        self.zones().use_zone(waiting.key);
         Ok(())
     }
 }

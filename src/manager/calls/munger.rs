@@ -76,8 +76,8 @@ impl MemoryManager {
         let inserted = check_size(replace.1.cast_unsigned())?;
         let from = self.probe(memory, replace.0.address(), inserted)?;
         check_size((header.size() - removed).saturating_add(inserted))?;
-        let is_read_only =
-            self.family.has_read_only_zones && self.zones.recent.bounds.is_read_only(memory);
+        let is_read_only = self.family.has_read_only_zones
+            && self.zones.borrow().recent.heap.bounds().is_read_only(memory);
         match header.origin {
             Origin::Outside => Err(Error::ReadOnly(handle)),
             Origin::Own if inserted != removed && is_read_only => Err(Error::ReadOnly(handle)),

@@ -5,10 +5,10 @@ use crate::error::{Error, Result, bad_handle, check_size, nil_handle};
 use crate::heap::{Context, Step, Stop, Subject};
 use crate::layout::globals;
 use crate::layout::zone_header::{GZ_PROC, InitParams};
-use crate::manager::zones::homes::Home;
-use crate::manager::zones::registry::ZoneKey;
+
+use crate::manager::zones::{Referent, ZoneKey};
 use crate::manager::{Call, Caller, Invocation, MemoryManager, Progress, Reply, ZoneChoice};
-use crate::memory::{Guest, Handle, Memory};
+use crate::memory::{Guest, Handle, Memory, Ptr};
 use crate::zone::Allocator;
 
 /// How a call names its zone.
@@ -51,6 +51,12 @@ impl MemoryManager {
         caller: Caller,
         result: Result<Reply>,
     ) -> Progress {
+        if !self.context.displaced.is_empty() {
+            self.drop_displaced(memory);
+        }
+        if !self.partitions.temporaries.earlier.is_empty() {
+            self.note_changed_temporaries(invocation.call);
+        }
         let mut code = self.note(&result);
         if let Err(error) = result {
             let is_on = |handle: Handle| {
@@ -92,7 +98,7 @@ impl MemoryManager {
                 self.scramble_if_debugging(memory)?;
             }
         }
-        work(self.zones.allocator(self.call_zone), memory, &mut self.context)
+        work(self.zones.get_mut().allocator(self.call_zone), memory, &mut self.context)
     }
 
     #[inline]
@@ -103,7 +109,9 @@ impl MemoryManager {
             Target::Handle(handle) => {
                 self.zone_of_handle(memory, handle)?.ok_or(nil_handle(handle))
             }
-            Target::Ptr(data) => self.zone_of_ptr(memory, data),
+            Target::Ptr(data) => {
+                self.zones().zone_of_ptr(memory, data).map(|key| self.zones().use_zone(key))
+            }
         }
     }
 
@@ -165,7 +173,7 @@ impl MemoryManager {
                 if self.zone_of(memory, Target::Block(plain!(from)))? != home {
                     return Err(Error::OtherZone(to).into());
                 }
-                still!(Target::Handle(plain!(to)), give_block(plain!(from), plain!(to))).into()
+                self.give_block_in(memory, home, plain!(from), plain!(to))?.into()
             }
             Call::RecoverHandle(ptr) => self.recover(memory, choice, ptr)?.into(),
             Call::HandleZone(handle) => self.zone_address_of(memory, plain!(handle))?.into(),
@@ -182,7 +190,9 @@ impl MemoryManager {
                 let (header, key) = self.use_handle(memory, handle.address())?;
                 let state = header.live.state.difference(clear) | set;
                 match key {
-                    Some(key) => self.zones.allocator(key).set_state(memory, header, state)?.into(),
+                    Some(key) => {
+                        self.zones.get_mut().allocator(key).set_state(memory, header, state)?.into()
+                    }
                     None => header.write_state(memory, state)?.into(),
                 }
             }
@@ -191,17 +201,15 @@ impl MemoryManager {
                 check_size(size)?;
                 moving!(chosen, new_ptr(size, clear)).into()
             }
-            Call::DisposePtr(ptr) => {
-                still!(Target::Ptr(plain!(ptr)), dispose_ptr(plain!(ptr))).into()
+            Call::DisposePtr(ptr) => self.dispose_pointer(memory, plain!(ptr))?.into(),
+            Call::GetPtrSize(ptr) => {
+                let (zone, block) = self.zones().pointer(memory, plain!(ptr))?;
+                block.logical_size(zone.mode).into()
             }
-            Call::GetPtrSize(ptr) => self.pointer_size(memory, plain!(ptr))?.into(),
             Call::SetPtrSize(ptr, size) => {
                 moving!(Target::Ptr(plain!(ptr)), resize(Subject::Ptr(plain!(ptr)), size)).into()
             }
-            Call::PtrZone(ptr) => {
-                self.pointer_size(memory, plain!(ptr))?;
-                self.zones.recent.bounds.start.into()
-            }
+            Call::PtrZone(ptr) => self.zones().pointer(memory, plain!(ptr))?.0.start.into(),
 
             Call::FreeMem => self
                 .in_zone(memory, chosen, false, |zone, memory, _| Ok(zone.free_mem(memory)?))?
@@ -275,8 +283,13 @@ impl MemoryManager {
     #[inline]
     pub(crate) fn dispose(&mut self, memory: &mut dyn Guest, handle: u32) -> Step<()> {
         if let Some(key) = self.zone_of_handle(memory, handle)? {
-            self.zones.allocator(key).dispose_handle(memory, &mut self.context, handle)?;
-            self.partitions.note_disposed(handle);
+            let live = self.zones().bounds(key).live(memory, handle);
+            if live.is_some_and(|live| self.may_hold_zones(memory, live.block)) {
+                let block = self.use_handle(memory, handle)?.0.live.block;
+                self.drop_tenants(memory, key, block);
+            }
+            self.in_known_zone(key, |zone, context| zone.dispose_handle(memory, context, handle))?;
+            self.partitions.temporaries.note_disposed(handle);
         }
         Ok(())
     }
@@ -292,28 +305,59 @@ impl MemoryManager {
         })
     }
 
-    fn pointer_size(&mut self, memory: &dyn Memory, data: u32) -> Result<u32> {
-        let key = self.zone_of_ptr(memory, data)?;
-        let zone = self.zones.allocator(key);
-        Ok(zone.pointer(memory, data)?.logical_size(zone.heap.bounds().mode))
+    fn dispose_pointer(&mut self, memory: &mut dyn Guest, data: u32) -> Step<()> {
+        let key = self.zone_of(memory, Target::Ptr(data))?;
+        let header = self.zones().bounds(key).pointer_header(memory, data);
+        if header.is_some_and(|block| self.may_hold_zones(memory, block)) {
+            let block = self.zones().allocator(key).pointer(memory, data)?;
+            self.drop_tenants(memory, key, block);
+        }
+        self.in_known_zone(key, |zone, context| zone.dispose_ptr(memory, context, data))
+    }
+
+    fn give_block_in(
+        &mut self,
+        memory: &mut dyn Guest,
+        key: ZoneKey,
+        from: u32,
+        to: u32,
+    ) -> Step<()> {
+        let old = self.zones().allocator(key).header(memory, to)?.map(|header| header.live);
+        if let Some(old) = old.filter(|old| {
+            from != to && !old.state.is_locked() && self.may_hold_zones(memory, old.block)
+        }) {
+            self.drop_tenants(memory, key, old.block);
+        }
+        self.in_known_zone(key, |zone, context| zone.give_block(memory, context, from, to))
+    }
+
+    /// Hands a call to a zone that dropping others may have shown to be gone.
+    #[inline]
+    fn in_known_zone(
+        &mut self,
+        key: ZoneKey,
+        work: impl FnOnce(&mut Allocator, &mut Context) -> Step<()>,
+    ) -> Step<()> {
+        let zones = self.zones.get_mut();
+        zones.get(key).ok_or(Error::ZoneGone(Ptr::NIL))?;
+        work(zones.allocator(key), &mut self.context)
     }
 
     /// Whether a handle is nil, or a variable of the program's that holds nil.
     fn holds_nil(&self, memory: &dyn Memory, handle: u32) -> bool {
         let may_be =
             handle == 0 || memory.read_u32(handle).is_ok_and(|master| self.strip(master) == 0);
-        may_be && matches!(self.home_of(memory, handle), Ok(Home::Nil))
+        may_be && matches!(self.zones.borrow_mut().referent(memory, handle), Ok(Referent::Nil))
     }
 
     fn zone_address_of(&mut self, memory: &mut dyn Guest, handle: u32) -> Step<u32> {
-        Ok(match self.home_of(memory, handle)? {
-            Home::Live(zone, _) | Home::Fake(zone, _) => zone.start,
-            Home::Empty(zone, _) => {
-                let key = self.zones.switch_to(memory, zone.start)?;
-                self.zones.allocator(key).header(memory, handle)?;
-                zone.start
+        let zones = self.zones.get_mut();
+        Ok(match zones.referent(memory, handle)? {
+            Referent::Master(key) => {
+                zones.allocator(key).header(memory, handle).map(|_| zones.bounds(key).start)?
             }
-            Home::Nil => self.globals.raw(memory, globals::THE_ZONE)?,
+            Referent::Fake(key, _) => zones.bounds(key).start,
+            Referent::Nil => self.globals.raw(memory, globals::THE_ZONE)?,
         })
     }
 }

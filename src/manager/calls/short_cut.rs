@@ -4,16 +4,25 @@ use crate::layout::{Format, Format24, Format32, Mode, globals};
 use crate::manager::{Call, MemoryManager};
 use crate::memory::Memory;
 
+/// A bit beside the flags, which every handle has.
+const ALWAYS: u16 = 0x100;
+
 impl MemoryManager {
+    /// Says whether calls may take the short cut, as far as the policy need not hear of them.
+    pub(crate) fn allow_short_cuts(&mut self, allowed: bool) {
+        let watched = self.zones().recent.watched_flags().bits();
+        self.short_cut_bars = if allowed { watched.into() } else { ALWAYS };
+    }
+
     /// Makes the call, clears `MemErr` and gives the result; or `None`, having changed nothing, if
     /// there is any more to it.
     #[inline(always)]
     pub(crate) fn call_on_recent<M: Memory + ?Sized>(
-        &self,
+        &mut self,
         memory: &mut M,
         call: Call,
     ) -> Option<u32> {
-        match self.zones.recent.short_cut.mode {
+        match self.zones().recent.heap.bounds().mode {
             Mode::Bits24 => self.call_in_format::<M, Format24>(memory, call),
             Mode::Bits32 => self.call_in_format::<M, Format32>(memory, call),
         }
@@ -21,11 +30,12 @@ impl MemoryManager {
 
     #[inline(always)]
     fn call_in_format<M: Memory + ?Sized, F: Format>(
-        &self,
+        &mut self,
         memory: &mut M,
         call: Call,
     ) -> Option<u32> {
-        let (recent, zone) = (&self.zones.recent, self.zones.recent.short_cut.in_format::<F>());
+        let heap = &self.zones.get_mut().recent.heap;
+        let zone = heap.bounds().in_format::<F>();
         let (live, value, state) = match call {
             Call::GetHandleSize(handle) => {
                 let live = zone.live(memory, handle.address())?;
@@ -41,7 +51,9 @@ impl MemoryManager {
             }
             _ => return None,
         };
-        if state.intersects(recent.watched) {
+        if (ALWAYS | u16::from(state.bits())) & self.short_cut_bars != 0
+            || !heap.masters.contains(live.handle)
+        {
             return None;
         }
         memory.write_u16(self.globals.at(globals::MEM_ERR), 0).ok()?;

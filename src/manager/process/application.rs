@@ -45,7 +45,17 @@ impl MemoryManager {
         let grid = self.options.rounding.map_or(self.family.base_grid, |rounding| rounding as u32);
         let base = base.map(|base| base.checked_next_multiple_of(grid).unwrap_or(base));
         let old = self.global(memory, globals::APPL_ZONE)?;
-        let system = self.zones.view(memory, self.global(memory, globals::SYS_ZONE)?).ok();
+        let partition = self.partitions.current_room();
+        let system = self.global(memory, globals::SYS_ZONE)?;
+        let system = self.zones().view(memory, system).filter(|_| partition.is_none());
+        // A partition's start is to its guest what the system zone's end is to others.
+        let base = partition.as_ref().map_or(base, |room| {
+            Some(
+                base.filter(|&base| base >= room.start)
+                    .or(room.contains(&old).then_some(old))
+                    .unwrap_or(room.start),
+            )
+        });
         let base = base.filter(|&base| system.is_none_or(|system| base >= system.end()));
         let adjoined = system
             .filter(|&system| !self.is_hosts_layout(memory, system, old, base.unwrap_or(old)));
@@ -61,24 +71,26 @@ impl MemoryManager {
         }
         let (stack, limit) =
             (self.live_stack_pointer(memory), start.saturating_add(NEW_APPLICATION_ZONE));
-        if stack > start && limit.saturating_add(self.options.stack_cushion) > stack {
+        let ceiling = partition.as_ref().map_or(u32::MAX, |room| room.end).min(if stack > start {
+            stack
+        } else {
+            u32::MAX
+        });
+        if ceiling != u32::MAX && limit.saturating_add(self.options.stack_cushion) > ceiling {
             return Err(Error::MemFull(NEW_APPLICATION_ZONE).into());
         }
         let params = InitParams { start, limit, more_masters: APPLICATION_MASTERS, grow_zone: 0 };
         let format = self.new_zone_format(memory);
         let zone = self.plan_zone(memory, params, format)?;
 
-        // Writing the new zone drops those that start where it goes.
-        let first_gone = adjoined.map_or(old, |system| system.end());
-        if adjoined.is_some() || system.is_none_or(|system| system.start != old) {
-            let past_old = old.saturating_add(1);
-            self.drop_zones(
-                memory,
-                first_gone..if adjoined.is_some() { start } else { past_old.min(start) },
-            );
-            self.drop_zones(memory, first_gone.max(limit)..past_old);
+        let is_replaced = |zone: &Bounds| {
+            system != Some(*zone) && partition.as_ref().is_none_or(|room| room.contains(&old))
+        };
+        if let Some(old) = self.zones().view(memory, old).filter(is_replaced) {
+            self.drop_zones(memory, old.start..old.end());
         }
         if let Some(system) = adjoined {
+            self.drop_zones(memory, system.end()..start);
             let trailer =
                 geometry(self.options, system.mode).growth_limit(start - system.mode.min_block());
             self.in_zone(
@@ -117,7 +129,11 @@ impl MemoryManager {
             0 => old != system.start && self.temporary_start(memory).is_some(),
             named => {
                 between.contains(&named)
-                    || self.zones.after_system(memory).is_some_and(|zone| zone.start == named)
+                    || self
+                        .zones
+                        .borrow()
+                        .after_system(memory)
+                        .is_some_and(|zone| zone.start == named)
             }
         };
         has_neighbour
@@ -146,6 +162,13 @@ impl MemoryManager {
     }
 
     fn store_limit(&self, memory: &mut dyn Guest, limit: u32, is_under_stack: bool) -> Result<()> {
+        // Whatever the stack pointer is, a partition's zone stays in it.
+        let limit = match self.partitions.current_room() {
+            Some(room) => limit.min(room.end.saturating_sub(
+                self.global(memory, globals::DEFLT_STACK)?.max(self.options.stack_cushion),
+            )),
+            None => limit,
+        };
         if is_under_stack {
             self.set_hi_heap_mark(memory, limit);
         }
@@ -155,7 +178,7 @@ impl MemoryManager {
     /// A host need not have this global, and on the first Macs the system zone lies over it.
     pub(crate) fn set_hi_heap_mark(&self, memory: &mut dyn Guest, mark: u32) {
         let at = self.globals.at(globals::HI_HEAP_MARK);
-        let is_in_a_zone = self.zones.around(memory, at).is_some();
+        let is_in_a_zone = self.zones.borrow_mut().resolve(memory, at).is_some();
         if self.family.has_hi_heap_mark && !is_in_a_zone {
             self.globals.set(memory, globals::HI_HEAP_MARK, mark).ok();
         }

@@ -3,3 +3,4 @@
 mod application;
 pub(super) mod builder;
 pub(super) mod partitions;
+pub(super) mod temporaries;

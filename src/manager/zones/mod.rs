@@ -1,7 +1,15 @@
 //! Which zones there are, and which one an address, a handle or a pointer is in.
+//!
+//! `tree` holds them, `resolve` has the one way to an address and the one test of life, and
+//! `dropping` the one way to end a zone.
 
-pub(super) mod homes;
-mod init;
-mod nesting;
-pub(super) mod queries;
-pub(super) mod registry;
+mod dropping;
+mod handles;
+mod making;
+mod queries;
+mod resolve;
+mod tree;
+
+pub(super) use handles::Referent;
+pub use queries::Place;
+pub(crate) use tree::{Holder, ZoneKey, Zones};

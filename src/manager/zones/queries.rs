@@ -1,8 +1,8 @@
-//! Questions that change nothing: not `MemErr`, not a hint, not the order of purging.
+//! Questions that change nothing: not RAM, not `MemErr`, not the order of purging.
 
-use super::homes::Home;
+use super::handles::Referent;
 use crate::heap::BlockInfo;
-use crate::layout::{Block, BlockKind, Bounds};
+use crate::layout::{Block, Bounds};
 use crate::manager::{Call, MemoryManager};
 use crate::memory::{Handle, Memory, Ptr, ReadOnly};
 
@@ -41,43 +41,49 @@ impl MemoryManager {
     /// # Ok::<(), maczone::Error>(())
     /// ```
     pub fn find_address<M: Memory + ?Sized>(&self, memory: &M, address: Ptr) -> Option<Place> {
-        let memory = &ReadOnly(memory);
-        let (zone, block) = self.zones.around(memory, self.strip(address.address()))?;
-        Some(Place::new(memory, zone, block.and_then(Result::ok)))
+        self.place_of_address(&ReadOnly(memory), self.strip(address.address()))
+    }
+
+    fn place_of_address(&self, memory: &dyn Memory, address: u32) -> Option<Place> {
+        let zones = &mut *self.zones.borrow_mut();
+        let (key, block) = zones.resolve(memory, address)?;
+        Some(Place::new(memory, zones.bounds(key), block.ok().flatten()))
     }
 
     /// The zone and the block of a handle of ours that is in use; `None` for a fake or disposed one.
     #[doc(alias = "IsHandleValid", alias = "InlineGetHandleSize")]
     pub fn find_handle<M: Memory + ?Sized>(&self, memory: &M, handle: Handle) -> Option<Place> {
-        let memory = &ReadOnly(memory);
-        let address = self.strip(handle.address());
-        match self.home_of(memory, address).ok()? {
-            Home::Live(zone, header) => {
-                self.zones.ask(zone, |zone| zone.header(memory, address)).ok()?;
-                let mut place = Place::new(memory, zone, Some(header.live.block));
-                // A header in ROM need not name its handle.
-                if let Some(block) = &mut place.block {
-                    (block.handle, block.state) = (Some(Handle::new(address)), header.live.state);
-                }
-                Some(place)
-            }
-            Home::Empty(zone, holder) if self.holds_masters(memory, zone, holder) => self
-                .zones
-                .ask(zone, |zone| zone.header(memory, address))
-                .is_ok()
-                .then(|| Place::new(memory, zone, None)),
-            Home::Empty(..) | Home::Fake(..) | Home::Nil => None,
+        self.place_of_handle(&ReadOnly(memory), self.strip(handle.address()))
+    }
+
+    fn place_of_handle(&self, memory: &dyn Memory, handle: u32) -> Option<Place> {
+        let zones = &mut *self.zones.borrow_mut();
+        let Referent::Master(key) = zones.referent(memory, handle).ok()? else { return None };
+        let zone = zones.allocator(key);
+        let Some(header) = zone.header(memory, handle).ok()? else {
+            let holder = zone.block_at(memory, handle).ok()??;
+            let zone = zone.heap.bounds();
+            return self
+                .holds_masters(memory, zone, holder)
+                .then(|| Place::new(memory, zone, None));
+        };
+        let mut place = Place::new(memory, zone.heap.bounds(), Some(header.live.block));
+        // A header in ROM need not name its handle.
+        if let Some(block) = &mut place.block {
+            (block.handle, block.state) = (Some(Handle::new(handle)), header.live.state);
         }
+        Some(place)
     }
 
     /// The zone and the block of a pointer of ours that is in use.
     #[doc(alias = "IsPointerValid")]
     pub fn find_ptr<M: Memory + ?Sized>(&self, memory: &M, ptr: Ptr) -> Option<Place> {
-        // The header is in the block's own zone, even if its contents are another.
-        let place = self.find_address(memory, self.strip_address(ptr).checked_sub(2)?)?;
-        let block = place.block?;
-        (block.kind == BlockKind::Nonrelocatable && block.data == self.strip_address(ptr))
-            .then_some(place)
+        self.place_of_ptr(&ReadOnly(memory), self.strip(ptr.address()))
+    }
+
+    fn place_of_ptr(&self, memory: &dyn Memory, data: u32) -> Option<Place> {
+        let (zone, block) = self.zones.borrow_mut().pointer(memory, data).ok()?;
+        Some(Place::new(memory, zone, Some(block)))
     }
 
     /// Whether a nonrelocatable block could be one of master pointers. One that has room for only
@@ -92,15 +98,13 @@ impl MemoryManager {
         if !self.options.declines_foreign {
             return false;
         }
-        let is_our_handle = |handle: u32| match self.home_of(memory, handle) {
-            Ok(Home::Live(..)) => true,
-            Ok(Home::Empty(zone, holder)) => self.holds_masters(memory, zone, holder),
-            Ok(Home::Fake(..) | Home::Nil) => handle == 0,
-            // One that was disposed of is still ours, to refuse.
-            Err(_) => self
-                .zones
-                .around(memory, handle)
-                .is_some_and(|(zone, _)| zone.follow_free_masters(memory, handle) == Ok(handle)),
+        let is_our_handle = |handle: u32| {
+            handle == 0 || self.place_of_handle(memory, handle).is_some() || {
+                // One that was disposed of is still ours, to refuse.
+                let zones = &mut *self.zones.borrow_mut();
+                let zone = zones.resolve(memory, handle).map(|(key, _)| zones.bounds(key));
+                zone.is_some_and(|zone| zone.follow_free_masters(memory, handle) == Ok(handle))
+            }
         };
         let is_our_ptr = |ptr: Ptr| match call {
             _ if self.strip(ptr.address()) == 0 => true,
@@ -109,8 +113,12 @@ impl MemoryManager {
             {
                 true
             }
-            Call::RecoverHandle(_) if self.find_ptr(memory, ptr).is_some() => false,
-            _ => self.find_address(memory, ptr).is_some(),
+            Call::RecoverHandle(_)
+                if self.place_of_ptr(memory, self.strip(ptr.address())).is_some() =>
+            {
+                false
+            }
+            _ => self.place_of_address(memory, self.strip(ptr.address())).is_some(),
         };
         let (handles, ptr) = call.subjects();
         !(handles.into_iter().flatten().all(|handle| is_our_handle(self.strip(handle.address())))

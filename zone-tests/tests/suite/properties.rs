@@ -44,7 +44,7 @@ fn someone_else_may_make_any_legal_call() {
 }
 
 #[test]
-#[ignore = "finds faults that are not mended yet"]
+
 fn no_byte_is_lost_among_left_over_headers_and_nested_zones() {
     check(600, 1603, |Bytes(data)| {
         properties::no_byte_is_lost(&data);

@@ -1,12 +1,12 @@
-//! Making a zone, and dropping those that it replaces.
+//! Making a zone.
 
-use alloc::vec::Vec;
-use core::ops::Range;
+use slotmap::Key;
 
+use super::tree::{Seat, ZoneKey};
 use crate::error::{Error, Result};
-use crate::heap::{NewZone, report_dropped};
+use crate::heap::NewZone;
 use crate::layout::zone_header::InitParams;
-use crate::layout::{Bounds, Mode, globals};
+use crate::layout::{Mode, globals};
 use crate::manager::MemoryManager;
 use crate::memory::{Guest, Memory, Ptr};
 use crate::policy::geometry;
@@ -34,7 +34,9 @@ impl MemoryManager {
 
     pub(crate) fn new_zone_format(&self, memory: &dyn Memory) -> Mode {
         let flags = self.globals.at(globals::MM_FLAGS);
-        let is_asked = self.options.rom.has_32_bit_mode()
+        // The 4 KB of a host that has no low memory end below the flag.
+        let is_asked = self.globals.base == 0
+            && self.options.rom.has_32_bit_mode()
             && self.mode() == Mode::Bits24
             && self.global(memory, globals::SYS_ZONE).is_ok_and(|system| system > flags)
             && memory.read_u8(flags).is_ok_and(|flags| flags & 1 != 0);
@@ -49,6 +51,7 @@ impl MemoryManager {
         format: Mode,
     ) -> Result<NewZone> {
         self.options.check()?;
+        self.zones.borrow().check_room(params.start)?;
         if params.start == 0
             || (params.start < self.globals.at(globals::LOWEST_ZONE)
                 && params.limit > self.globals.base)
@@ -66,43 +69,25 @@ impl MemoryManager {
     ) -> Result<()> {
         self.drop_zones(memory, zone.bounds.start..zone.bounds.end());
         zone.write(memory)?;
-        let key = self.zones.add(memory, zone.bounds);
-        if let Some(known) = self.zones.get_mut(key) {
-            known.is_application = is_application;
-            known.allocator.get_mut().prepare(memory);
+        let new = zone.bounds;
+        let (mut seat, is_astray) = self.zones().seat_of(memory, new);
+        // An outermost zone that no global names, and that the new one breaks into, has been given up.
+        if is_astray && self.is_given_up(memory, seat.parent) {
+            self.remove_zone_alone(seat.parent);
+            seat = Seat::default();
         }
+        let zones = self.zones();
+        let key = zones.adopt(new, seat)?;
+        zones.get(key).into_iter().for_each(|node| node.is_application = is_application);
+        zones.make_recent(key);
+        zones.recent.prepare(memory);
         Ok(())
     }
 
-    /// Forgets the zones that start in `range`, with those inside them, and tells the observer.
-    pub(crate) fn drop_zones(&mut self, memory: &mut dyn Guest, range: Range<u32>) {
-        if range.is_empty() {
-            return;
-        }
-        let met =
-            self.zones.live_in(memory, range.start, range.end).map(|known| known.bounds().start);
-        let starts = self.zones.named(memory).into_iter().chain([range.start]).chain(met);
-        let starts = starts.filter(|start| range.contains(start));
-        let mut zones: Vec<_> =
-            starts.filter_map(|start| Bounds::read(memory, start, self.mode()).ok()).collect();
-        let mut dropped = alloc::collections::BTreeMap::new();
-        while let Some(zone) = zones.pop() {
-            if dropped.insert(zone.start, zone).is_none() {
-                let blocks = zone.walk(memory).flatten();
-                zones.extend(blocks.filter_map(|block| zone.zone_in(memory, block, self.mode())));
-                let met = self.zones.live_in(memory, zone.first(), zone.limit);
-                zones.extend(
-                    met.filter_map(|known| {
-                        known.allocator.borrow().heap.current_bounds(memory).ok()
-                    }),
-                );
-            }
-        }
-        // Inner zones first, as their owners would dispose of them.
-        for &zone in dropped.values().rev() {
-            report_dropped(memory, zone);
-            self.partitions.note_dropped(zone);
-        }
-        self.zones.forget(|zone| range.contains(&zone.start) || dropped.contains_key(&zone.start));
+    fn is_given_up(&mut self, memory: &dyn Memory, key: ZoneKey) -> bool {
+        let named = self.zones().named(memory);
+        self.zones()
+            .get(key)
+            .is_some_and(|node| node.seat.parent.is_null() && !named.contains(&node.start))
     }
 }
