@@ -36,6 +36,15 @@
 // `BlockMove`, or a call that copies as it does, from `from` to `address`.
 #define MACZONE_EVENT_BLOCK_MOVE 8
 
+// As a `zone` argument: `TheZone`. Any even address but 0 names the zone there.
+#define MACZONE_ZONE_CURRENT 0
+
+// `SysZone`.
+#define MACZONE_ZONE_SYSTEM 1
+
+// Temporary memory. A handle made there goes when the current partition quits.
+#define MACZONE_ZONE_TEMPORARY 3
+
 // The IIfx's ROM.
 #define MACZONE_ROM_IIFX 0
 
@@ -74,15 +83,6 @@
 
 // A relocatable block.
 #define MACZONE_BLOCK_HANDLE 3
-
-// As a `zone` argument: `TheZone`. Any even address but 0 names the zone there.
-#define MACZONE_ZONE_CURRENT 0
-
-// `SysZone`.
-#define MACZONE_ZONE_SYSTEM 1
-
-// Temporary memory. A handle made there goes when the current partition quits.
-#define MACZONE_ZONE_TEMPORARY 3
 
 // A Memory Manager. One thread may use it at a time.
 typedef struct maczone maczone;
@@ -138,34 +138,6 @@ typedef struct maczone_memory {
   maczone_write_fn write;
 } maczone_memory;
 
-// A 68k's registers. Copy them in before each `maczone_cpu_*` function, and back after it.
-typedef struct maczone_cpu {
-  // D0 to D7.
-  uint32_t d[8];
-  // A0 to A7.
-  uint32_t a[8];
-  // The address of the next instruction.
-  uint32_t pc;
-  // The status register. Only its condition codes are changed.
-  uint16_t sr;
-} maczone_cpu;
-
-// An event. Fields that do not apply are 0.
-typedef struct maczone_event {
-  // One of `MACZONE_EVENT_*`.
-  uint32_t kind;
-  // The handle concerned.
-  uint32_t handle;
-  // Where the contents are, or last were.
-  uint32_t address;
-  // Their size.
-  uint32_t len;
-  // Where they came from.
-  uint32_t from;
-  // Their size before.
-  uint32_t old_len;
-} maczone_event;
-
 // Options. All zeros is a IIfx in 32-bit mode.
 typedef struct maczone_options {
   // One of `MACZONE_ROM_*`.
@@ -208,6 +180,18 @@ typedef struct maczone_layout {
   uint32_t stack_size;
 } maczone_layout;
 
+// A 68k's registers. Copy them in before each `maczone_cpu_*` function, and back after it.
+typedef struct maczone_cpu {
+  // D0 to D7.
+  uint32_t d[8];
+  // A0 to A7.
+  uint32_t a[8];
+  // The address of the next instruction.
+  uint32_t pc;
+  // The status register. Only its condition codes are changed.
+  uint16_t sr;
+} maczone_cpu;
+
 // What an application asks for.
 typedef struct maczone_launch_request {
   // The whole partition.
@@ -245,6 +229,22 @@ typedef struct maczone_block {
   // That handle's flags.
   uint8_t state;
 } maczone_block;
+
+// An event. Fields that do not apply are 0.
+typedef struct maczone_event {
+  // One of `MACZONE_EVENT_*`.
+  uint32_t kind;
+  // The handle concerned.
+  uint32_t handle;
+  // Where the contents are, or last were.
+  uint32_t address;
+  // Their size.
+  uint32_t len;
+  // Where they came from.
+  uint32_t from;
+  // Their size before.
+  uint32_t old_len;
+} maczone_event;
 
 // The registers that a trap reads or writes. All others are preserved.
 typedef struct maczone_registers {
@@ -337,6 +337,15 @@ maczone_status maczone_abandon(struct maczone *mz, struct maczone_memory memory)
 // How many calls are suspended. After a `longjmp`, abandon calls until it is what it was before.
 maczone_status maczone_suspended_calls(struct maczone *mz, size_t *count);
 
+// Starts afresh with these options. Guest memory is not touched.
+maczone_status maczone_configure(struct maczone *mz, const struct maczone_options *options);
+
+// Writes the globals, a system zone, temporary memory and an application zone.
+// `maczone_stack_pointer` then says where the stack starts.
+maczone_status maczone_build(struct maczone *mz,
+                             struct maczone_memory memory,
+                             const struct maczone_layout *layout);
+
 // `PtrToHand`.
 maczone_status maczone_ptr_to_hand(struct maczone *mz,
                                    struct maczone_memory memory,
@@ -426,9 +435,6 @@ maczone_status maczone_cpu_finish_hook(struct maczone *mz,
 maczone_status maczone_cpu_abandon_unwound(struct maczone *mz,
                                            struct maczone_memory memory,
                                            struct maczone_cpu *cpu);
-
-// Takes the oldest event, or gives `MACZONE_NONE`. Events are kept only with the option `events`.
-maczone_status maczone_next_event(struct maczone *mz, struct maczone_event *event);
 
 // `NewHandle`, with its Clear, Sys and Temp forms.
 maczone_status maczone_new_handle(struct maczone *mz,
@@ -554,15 +560,6 @@ struct maczone_memory maczone_functions(void *userdata,
                                         maczone_read_fn read,
                                         maczone_write_fn write);
 
-// Starts afresh with these options. Guest memory is not touched.
-maczone_status maczone_configure(struct maczone *mz, const struct maczone_options *options);
-
-// Writes the globals, a system zone, temporary memory and an application zone.
-// `maczone_stack_pointer` then says where the stack starts.
-maczone_status maczone_build(struct maczone *mz,
-                             struct maczone_memory memory,
-                             const struct maczone_layout *layout);
-
 // Makes a partition in `zone`, usually `MACZONE_ZONE_TEMPORARY`, and switches to it.
 maczone_status maczone_launch(struct maczone *mz,
                               struct maczone_memory memory,
@@ -644,6 +641,9 @@ maczone_status maczone_strip_address(struct maczone *mz, uint32_t address, uint3
 
 // Checks the zone at `start`, or with 0 every zone. `maczone_error_text` has the report.
 maczone_status maczone_check(struct maczone *mz, struct maczone_memory memory, uint32_t start);
+
+// Takes the oldest event, or gives `MACZONE_NONE`. Events are kept only with the option `events`.
+maczone_status maczone_next_event(struct maczone *mz, struct maczone_event *event);
 
 // Starts writing each trap, with its answer, to a script at `path` (UTF-8) that `maczone replay`
 // plays. What the named calls do appears there as `poke` statements.

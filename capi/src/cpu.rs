@@ -5,7 +5,7 @@ use maczone::trap::{self, Dispatcher, Served};
 
 use crate::instance::{Maczone, enter_with, required};
 use crate::memory::{Guest, Memory};
-use crate::recording::Server;
+use crate::server::Server;
 use crate::status::{MACZONE_NOT_OURS, MACZONE_OK, Status};
 
 /// The A-line word that a callback returns to. Hand it to `maczone_cpu_trap` like any other.

@@ -1,11 +1,6 @@
 //! What has happened to blocks and handles, as a queue.
 
-use std::mem::MaybeUninit;
-
 use maczone::{Event as Heard, Handle, Ptr};
-
-use crate::instance::{Maczone, enter, required};
-use crate::status::{MACZONE_NONE, MACZONE_OK, Status};
 
 /// `handle`'s contents moved from `from` to `address`.
 pub const MACZONE_EVENT_MOVED: u32 = 1;
@@ -77,20 +72,6 @@ impl Event {
                 ..event(MACZONE_EVENT_BLOCK_MOVE, Handle::NIL, to, len)
             },
             _ => return None,
-        })
-    }
-}
-
-/// Takes the oldest event, or gives `MACZONE_NONE`. Events are kept only with the option `events`.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn maczone_next_event(
-    mz: *mut Maczone,
-    event: Option<&mut MaybeUninit<Event>>,
-) -> Status {
-    unsafe {
-        enter(mz, |_| {
-            let out = required(event, "the event")?;
-            Ok((*mz).pop_event().map(|event| out.write(event)).map_or(MACZONE_NONE, |_| MACZONE_OK))
         })
     }
 }

@@ -12,7 +12,7 @@ use maczone::trap::{Callback, Dispatcher};
 use crate::events::Event;
 use crate::memory::{Guest, Memory};
 use crate::options::Options;
-use crate::recording::Server;
+use crate::server::Server;
 use crate::status::{
     Answer, Failure, MACZONE_BUSY, MACZONE_NULL_POINTER, MACZONE_OK, MACZONE_PANIC, Status,
 };
@@ -20,13 +20,13 @@ use crate::status::{
 /// A Memory Manager. One thread may use it at a time.
 pub struct Maczone {
     state: RefCell<State>,
-    events: RefCell<VecDeque<Event>>,
 }
 
 pub(crate) struct State {
     pub dispatcher: Dispatcher<Server>,
     pub options: Options,
     pub is_quiet: bool,
+    pub events: VecDeque<Event>,
     /// What each suspended call waits for, innermost last, and whether the dispatcher has a frame for it.
     pub awaited: Vec<(Callback, bool)>,
     failure: Option<Failure>,
@@ -36,6 +36,15 @@ pub(crate) struct State {
 impl State {
     pub fn manager(&mut self) -> &mut MemoryManager {
         self.dispatcher.manager()
+    }
+
+    pub fn require_not_recording(&self) -> Answer<()> {
+        match self.dispatcher.server() {
+            Server::Plain(_) => Ok(()),
+            Server::Recording(_) => {
+                Err(Failure::Other(MACZONE_BUSY, "a recording is being made".to_owned()))
+            }
+        }
     }
 
     pub fn require_idle(&mut self) -> Answer<()> {
@@ -73,11 +82,14 @@ pub(crate) unsafe fn enter_with(
     memory: Memory,
     work: impl FnOnce(&mut State, &mut Guest<'_>) -> Answer,
 ) -> Status {
-    // SAFETY: the crate's rule. `enter` has refused a null `this` before the closure runs.
+    // SAFETY: the crate's rule.
     unsafe {
         enter(this, |state| {
-            let mut events = (*this).events.borrow_mut();
-            work(state, &mut Guest::new(memory, state.options.events.then_some(&mut *events))?)
+            let mut events = std::mem::take(&mut state.events);
+            let guest = Guest::new(memory, state.options.events.then_some(&mut events));
+            let answer = guest.and_then(|mut guest| work(state, &mut guest));
+            state.events = events;
+            answer
         })
     }
 }
@@ -97,12 +109,6 @@ pub(crate) unsafe fn ask<T>(
     }
 }
 
-impl Maczone {
-    pub(crate) fn pop_event(&self) -> Option<Event> {
-        self.events.borrow_mut().pop_front()
-    }
-}
-
 /// Makes a manager with the default options. It finds zones through the guest's globals; to lay
 /// them out, call `maczone_build`.
 #[unsafe(no_mangle)]
@@ -111,11 +117,12 @@ pub extern "C" fn maczone_new() -> *mut Maczone {
         dispatcher: Dispatcher::new(Server::default()),
         options: Options::default(),
         is_quiet: false,
+        events: VecDeque::new(),
         awaited: Vec::new(),
         failure: None,
         message: CString::default(),
     };
-    Box::into_raw(Box::new(Maczone { state: RefCell::new(state), events: RefCell::default() }))
+    Box::into_raw(Box::new(Maczone { state: RefCell::new(state) }))
 }
 
 /// Frees a manager, leaving guest memory as it is. Null is ignored.

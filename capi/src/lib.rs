@@ -6,18 +6,20 @@
 #![allow(clippy::missing_safety_doc)]
 
 pub mod callbacks;
+pub mod configure;
 pub mod copying;
 pub mod cpu;
 pub mod events;
 pub mod handles;
 pub mod instance;
 pub mod memory;
-mod named;
+pub mod named;
 pub mod options;
 pub mod partitions;
 pub mod pointers;
 pub mod queries;
 pub mod recording;
+mod server;
 pub mod status;
 pub mod traps;
 pub mod zones;

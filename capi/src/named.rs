@@ -6,7 +6,13 @@ use maczone::{Invocation, Ptr, Reply, ZoneChoice};
 use crate::instance::{Maczone, Out, enter_with};
 use crate::memory::Memory;
 use crate::status::{Failure, Status};
-use crate::zones::{MACZONE_ZONE_CURRENT, MACZONE_ZONE_SYSTEM, MACZONE_ZONE_TEMPORARY};
+
+/// As a `zone` argument: `TheZone`. Any even address but 0 names the zone there.
+pub const MACZONE_ZONE_CURRENT: u32 = 0;
+/// `SysZone`.
+pub const MACZONE_ZONE_SYSTEM: u32 = 1;
+/// Temporary memory. A handle made there goes when the current partition quits.
+pub const MACZONE_ZONE_TEMPORARY: u32 = 3;
 
 pub(crate) fn choice(zone: u32) -> ZoneChoice {
     match zone {

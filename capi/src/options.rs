@@ -1,12 +1,8 @@
-//! Choosing a Mac, and laying one out.
+//! Choosing a Mac.
 
-use maczone::trap::Dispatcher;
-use maczone::{Debugging, MacBuilder, MemoryManager, Mode, Policy, Ptr, RomFamily, Rounding};
+use maczone::{Mode, Policy, Ptr, RomFamily, Rounding};
 
-use crate::instance::{Maczone, State, enter, enter_with, required};
-use crate::memory::Memory;
-use crate::recording::Server;
-use crate::status::{Answer, Failure, MACZONE_BUSY, MACZONE_OK, MACZONE_PARAM_ERR, Status};
+use crate::status::{Answer, Failure, MACZONE_PARAM_ERR};
 
 /// The IIfx's ROM.
 pub const MACZONE_ROM_IIFX: u32 = 0;
@@ -60,12 +56,12 @@ pub struct Options {
     pub behind_rom_dispatcher: bool,
 }
 
-fn unknown(field: &str, value: u32) -> Failure {
+pub(crate) fn unknown(field: &str, value: u32) -> Failure {
     Failure::Other(MACZONE_PARAM_ERR, format!("the option `{field}` cannot be {value}"))
 }
 
 impl Options {
-    fn of_manager(self) -> Answer<maczone::Options> {
+    pub(crate) fn of_manager(self) -> Answer<maczone::Options> {
         let rom = match self.rom {
             MACZONE_ROM_IIFX => RomFamily::IIfx,
             MACZONE_ROM_64K => RomFamily::Mac64K,
@@ -99,79 +95,6 @@ impl Options {
             options
         } else {
             options.stack_cushion(self.stack_cushion)
-        })
-    }
-
-    /// Replaces the instance's manager with the one that `make` gives.
-    fn install(
-        self,
-        state: &mut State,
-        make: impl FnOnce(maczone::Options) -> maczone::Result<MemoryManager>,
-    ) -> Answer {
-        state.require_idle()?;
-        if let Server::Recording(_) = state.dispatcher.server() {
-            return Err(Failure::Other(MACZONE_BUSY, "a recording is being made".to_owned()));
-        }
-        let debugging = u8::try_from(self.debugging).ok().and_then(Debugging::from_bits);
-        let debugging = debugging.ok_or_else(|| unknown("debugging", self.debugging))?;
-        let mut manager = make(self.of_manager()?)?;
-        manager.set_debugging(debugging);
-        if self.hooks {
-            manager.return_hooks();
-        }
-        let mut dispatcher = Dispatcher::new(Server::Plain(Box::new(manager)));
-        if self.return_stub != 0 {
-            dispatcher = dispatcher.with_return_stub(Ptr::new(self.return_stub));
-        }
-        if self.behind_rom_dispatcher {
-            dispatcher = dispatcher.behind_rom_dispatcher();
-        }
-        (state.dispatcher, state.options) = (dispatcher, self);
-        Ok(MACZONE_OK)
-    }
-}
-
-/// Starts afresh with these options. Guest memory is not touched.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn maczone_configure(mz: *mut Maczone, options: Option<&Options>) -> Status {
-    let make = |options| Ok(MemoryManager::new(options));
-    unsafe { enter(mz, |state| required(options, "the options")?.install(state, make)) }
-}
-
-/// The sizes of a Mac's parts. Any but the first may be 0 for its default.
-#[derive(Clone, Copy, Debug)]
-#[repr(C)]
-pub struct Layout {
-    /// All of RAM. The top 4 KB, and $1000 to $3000 but for the byte at $1EFC, are left to the host.
-    pub ram_size: u32,
-    /// The system zone: a sixteenth, up to 1 MB.
-    pub system_zone_size: u32,
-    /// Temporary memory, which partitions come from: likewise.
-    pub temporary_zone_size: u32,
-    /// The stack: 24 KB.
-    pub stack_size: u32,
-}
-
-/// Writes the globals, a system zone, temporary memory and an application zone.
-/// `maczone_stack_pointer` then says where the stack starts.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn maczone_build(
-    mz: *mut Maczone,
-    memory: Memory,
-    layout: Option<&Layout>,
-) -> Status {
-    unsafe {
-        enter_with(mz, memory, |state, guest| {
-            let layout = required(layout, "the layout")?;
-            let sizes: [(u32, fn(_, _) -> _); 3] = [
-                (layout.system_zone_size, MacBuilder::system_zone_size),
-                (layout.temporary_zone_size, MacBuilder::temporary_zone_size),
-                (layout.stack_size, MacBuilder::stack_size),
-            ];
-            let given = sizes.into_iter().filter(|&(size, _)| size != 0);
-            let builder = given
-                .fold(MacBuilder::new(layout.ram_size), |builder, (size, set)| set(builder, size));
-            state.options.install(state, |options| builder.build(guest, options))
         })
     }
 }

@@ -4,9 +4,12 @@ use std::mem::MaybeUninit;
 
 use maczone::{BlockKind, Handle, MemoryManager, Place, Ptr};
 
-use crate::instance::{Maczone, Out, ask, enter_with, required};
+use crate::events::Event;
+use crate::instance::{Maczone, Out, ask, enter, enter_with, required};
 use crate::memory::{Guest, Memory};
-use crate::status::{Failure, MACZONE_MEM_BC_ERR, MACZONE_NOT_OURS, MACZONE_OK, Status};
+use crate::status::{
+    Failure, MACZONE_MEM_BC_ERR, MACZONE_NONE, MACZONE_NOT_OURS, MACZONE_OK, Status,
+};
 
 /// No block: an empty handle, or a zone's header or trailer.
 pub const MACZONE_BLOCK_NONE: u32 = 0;
@@ -171,6 +174,24 @@ pub unsafe extern "C" fn maczone_check(mz: *mut Maczone, memory: Memory, start: 
             checked
                 .map(|()| MACZONE_OK)
                 .map_err(|damage| Failure::Other(MACZONE_MEM_BC_ERR, damage.to_string()))
+        })
+    }
+}
+
+/// Takes the oldest event, or gives `MACZONE_NONE`. Events are kept only with the option `events`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn maczone_next_event(
+    mz: *mut Maczone,
+    event: Option<&mut MaybeUninit<Event>>,
+) -> Status {
+    unsafe {
+        enter(mz, |state| {
+            let out = required(event, "the event")?;
+            Ok(state
+                .events
+                .pop_front()
+                .map(|event| out.write(event))
+                .map_or(MACZONE_NONE, |_| MACZONE_OK))
         })
     }
 }

@@ -9,13 +9,6 @@ use crate::memory::Memory;
 use crate::named::{call, choice};
 use crate::status::{MACZONE_OK, Status};
 
-/// As a `zone` argument: `TheZone`. Any even address but 0 names the zone there.
-pub const MACZONE_ZONE_CURRENT: u32 = 0;
-/// `SysZone`.
-pub const MACZONE_ZONE_SYSTEM: u32 = 1;
-/// Temporary memory. A handle made there goes when the current partition quits.
-pub const MACZONE_ZONE_TEMPORARY: u32 = 3;
-
 /// `InitZone`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn maczone_init_zone(
