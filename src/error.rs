@@ -49,6 +49,12 @@ pub enum Error {
     /// `memFullErr`: the manager has as many zones as it keeps.
     #[error("there are 65,536 zones already (memFullErr)")]
     TooManyZones,
+    /// `paramErr`: this cannot be done while a call waits for its callback.
+    #[error("a call is waiting for its callback (paramErr)")]
+    Suspended,
+    /// `paramErr`: the bytes are no [`SavedState`](crate::SavedState) for this manager.
+    #[error("{0} (paramErr)")]
+    BadSavedState(StateFault),
     /// `paramErr`: a block can be given only to a handle of its own zone.
     #[error("handle {0:#x} is in another zone than the block for it (paramErr)")]
     OtherZone(Handle),
@@ -82,6 +88,8 @@ impl Error {
         match self {
             Self::BadZoneBounds(_)
             | Self::No32BitMode(_)
+            | Self::Suspended
+            | Self::BadSavedState(_)
             | Self::OtherZone(_)
             | Self::NoPartition(_) => -50,
             Self::BadSelector(_) => -502,
@@ -120,6 +128,8 @@ impl Error {
             Self::MemFull(_)
             | Self::BadSelector(_)
             | Self::No32BitMode(_)
+            | Self::Suspended
+            | Self::BadSavedState(_)
             | Self::TooManyZones
             | Self::HostMemory(_) => None,
             Self::NilHandle(handle)
@@ -161,6 +171,27 @@ impl From<BusError> for Error {
     fn from(error: BusError) -> Self {
         Self::Bus(error)
     }
+}
+
+/// What is wrong with a saved state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum StateFault {
+    /// It does not start as one does.
+    #[error("the bytes are not a saved state of maczone")]
+    NotOne,
+    /// It has this version of the format, which a later release wrote.
+    #[error("the saved state has format version {0}; this release reads version 1")]
+    Version(u16),
+    /// It is shorter than it says.
+    #[error("the saved state is cut short")]
+    CutShort,
+    /// Its checksum, its length or its contents are wrong.
+    #[error("the saved state is damaged")]
+    Damaged,
+    /// It comes from a manager with other options.
+    #[error("the saved state is of a Mac with another mode, ROM or place for its globals")]
+    OtherMac,
 }
 
 /// An invariant of the heap that does not hold.

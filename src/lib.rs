@@ -39,12 +39,12 @@ pub mod toolbox;
 pub mod trap;
 mod zone;
 
-pub use error::{Error, FaultKind, Result};
+pub use error::{Error, FaultKind, Result, StateFault};
 pub use heap::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS, MaxMem, PurgeSpace};
 pub use layout::{BlockKind, HandleState, Mode};
 pub use manager::{
     Call, Debugging, Invocation, Launch, MacBuilder, MemoryManager, Partition, Place, Reply,
-    ZoneChoice,
+    SavedState, ZoneChoice,
 };
 pub use memory::{
     Buffer, BusError, Event, FlatMemory, Handle, Lent, Memory, MutMemory, Observed, Ptr, Ram,

@@ -652,6 +652,14 @@ maczone_status maczone_start_recording(struct maczone *mz, const char *path, uin
 // Ends the script, and says whether all of it was written. `MACZONE_NONE` if there is none.
 maczone_status maczone_stop_recording(struct maczone *mz);
 
+// Writes what the manager knows that RAM cannot tell it to `bytes`, and its size to `size`. With
+// null `bytes` it gives only the size; with too small a `capacity` it does that and fails.
+maczone_status maczone_save(struct maczone *mz, uint8_t *bytes, size_t capacity, size_t *size);
+
+// Goes back to what `maczone_save` wrote; the next call must be given the RAM saved with it.
+// Configure the same Mac first. Suspended calls and queued events are forgotten.
+maczone_status maczone_restore(struct maczone *mz, const uint8_t *bytes, size_t size);
+
 // Serves an A-line trap. `MACZONE_OK` means that the registers hold the guest's results, which may
 // be an error. Pascal arguments are popped; return addresses are the host's business.
 maczone_status maczone_trap(struct maczone *mz,

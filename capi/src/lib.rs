@@ -20,6 +20,7 @@ pub mod pointers;
 pub mod queries;
 pub mod recording;
 mod server;
+pub mod state;
 pub mod status;
 pub mod traps;
 pub mod zones;

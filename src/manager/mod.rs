@@ -7,6 +7,7 @@ mod callbacks;
 mod calls;
 mod debugging;
 mod process;
+mod state;
 mod zones;
 
 use alloc::vec::Vec;
@@ -19,6 +20,7 @@ pub use calls::call::{Call, Invocation, Reply, ZoneChoice};
 pub use debugging::Debugging;
 pub use process::builder::MacBuilder;
 pub use process::partitions::{Launch, Partition};
+pub use state::SavedState;
 pub use zones::Place;
 
 use self::callbacks::closures::{Closures, Hooks};
@@ -35,8 +37,8 @@ use crate::policy::Family;
 /// The Memory Manager of one Mac.
 ///
 /// It owns no memory: each call borrows the guest's, where the whole heap lives. What it keeps on
-/// the host is hints, closures, partitions and suspended calls, so a new manager can take over any
-/// RAM, be it a save state or a real Mac's.
+/// the host is hints, closures, suspended calls and a small [`SavedState`]. A new manager can take
+/// over any RAM, even a real Mac's.
 ///
 /// Its methods set `MemErr` as the traps do. They run closures, but cannot run a callback that is
 /// guest code: such a grow-zone function counts as having returned 0, and such a purge warning is

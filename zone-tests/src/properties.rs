@@ -74,7 +74,19 @@ pub fn managers_take_turns(data: &[u8]) -> usize {
 /// No byte is lost among left-over headers, nested zones, partitions and save states. Gives the
 /// number of calls made.
 pub fn no_byte_is_lost(data: &[u8]) -> usize {
-    World::play(data).map_or(0, |world| world.answers.len())
+    World::play(data, data.last().is_some_and(|last| last & 1 == 0))
+        .map_or(0, |world| world.answers.len())
+}
+
+/// Under the ROM's policy a restored manager answers for ever after as the saved one does.
+pub fn a_restored_manager_goes_on_alike(data: &[u8]) {
+    if data.first().is_some_and(|choice| choice & 4 == 0)
+        && let [Some(saved), Some(restored)] =
+            [false, true].map(|restores| World::play(data, restores))
+    {
+        assert_eq!(saved.answers, restored.answers);
+        assert!(saved.ram == restored.ram);
+    }
 }
 
 /// One run of the soak from `seed`, by two managers: one in eight against the shadow model, and

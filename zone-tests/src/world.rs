@@ -5,7 +5,7 @@ use std::mem::take;
 
 use maczone::{
     Call, Error, Event, Handle, HandleState, Launch, MacBuilder, Memory, MemoryManager, Observed,
-    Policy, Ptr, Reply,
+    Policy, Ptr, Reply, SavedState,
 };
 
 use crate::rig::options_of_family;
@@ -44,13 +44,15 @@ pub struct World {
     events: Vec<Event>,
     /// Whether all sizes are alike, which lines left-over headers up with real ones.
     is_regular: bool,
+    /// Whether the first manager is replaced by a restored one each time that it is saved.
+    restores: bool,
     /// Every answer so far.
     pub answers: Vec<Result<Reply, Error>>,
 }
 
 impl World {
     /// Plays `data`, and panics if a byte is lost, a good call refused or a live block reported gone.
-    pub fn play(data: &[u8]) -> Option<Self> {
+    pub fn play(data: &[u8], restores: bool) -> Option<Self> {
         let (&[choice, other, family], steps) = data.split_first_chunk()?;
         let (options, mut ram) = (options_of_family(choice, family), vec![0; RAM as usize]);
         let builder = MacBuilder::new(RAM).system_zone_size(0x400).temporary_zone_size(0x1_4000);
@@ -67,6 +69,7 @@ impl World {
             turn: 0,
             events: Vec::new(),
             is_regular: choice & 24 != 0,
+            restores,
             answers: Vec::new(),
         };
         for &step in steps.as_chunks().0 {
@@ -281,7 +284,13 @@ impl World {
         }
     }
 
+    /// The second manager starts again from RAM alone.
     fn save_and_restore(&mut self) {
+        let saved = self.managers[0].save().unwrap();
+        if self.restores {
+            self.managers[0] = MemoryManager::new(self.managers[0].options());
+            self.managers[0].restore(&SavedState::from_bytes(saved.as_bytes()).unwrap()).unwrap();
+        }
         self.managers[1] = MemoryManager::new(self.managers[1].options());
     }
 

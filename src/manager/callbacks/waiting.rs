@@ -161,6 +161,16 @@ impl MemoryManager {
         is_suspended
     }
 
+    /// Lets go of the suspended calls, whose RAM is being replaced. Not while a closure runs.
+    pub(crate) fn forget_suspended_calls(&mut self) -> Result<()> {
+        if self.waiting.iter().any(|waiting| !waiting.is_with_caller) {
+            return Err(Error::Suspended);
+        }
+        self.waiting.drain(..).for_each(|waiting| self.context.resume(waiting.progress, false));
+        self.context.drop_frames();
+        Ok(())
+    }
+
     /// Ends suspended calls, innermost first, until `depth` are left.
     pub(crate) fn unwind_to(&mut self, memory: &mut dyn Guest, depth: usize) {
         while self.waiting.len() > depth {

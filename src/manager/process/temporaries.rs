@@ -51,10 +51,20 @@ impl Temporaries {
         self.earlier.retain(|&handle, _| !zone.spans(handle));
     }
 
+    /// Every handle, lowest first. `current` is the partition that is switched in.
+    pub fn all(&self, current: u32) -> Vec<(u32, Temporary)> {
+        let mut all = self.earlier.clone();
+        all.extend(self.latest(current));
+        all.into_iter().collect()
+    }
+
+    fn latest(&self, owner: u32) -> Vec<(u32, Temporary)> {
+        self.latest.iter().map(|handle| (handle, Temporary { owner, size: None })).collect()
+    }
+
     /// Files the latest handles under `owner`, and makes room for more in `zone`.
     pub fn file(&mut self, owner: u32, zone: Option<Bounds>) {
-        self.earlier
-            .extend(self.latest.iter().map(|handle| (handle, Temporary { owner, size: None })));
+        self.earlier.extend(self.latest(owner));
         self.latest.clear();
         // If the host has no room, each is filed as it comes.
         zone.map(|zone| self.latest.cover(zone.start..zone.limit));

@@ -193,6 +193,14 @@ impl Zones {
         removed
     }
 
+    /// Readies the tree for the zones whose starts are `kept` to be inserted again, lowest first.
+    pub fn empty_but(&mut self, kept: impl Fn(u32) -> bool) {
+        self.make_recent(ZoneKey::null());
+        self.roots.clear();
+        self.nodes.retain(|_, node| kept(node.start));
+        self.by_start.retain(|&start, _| kept(start));
+    }
+
     /// Forgets every hint, and every zone but those with closures, `needed`, and the ones they are in.
     pub fn forget(&mut self, needed: impl IntoIterator<Item = ZoneKey>) {
         let with_closures = self.nodes.iter().filter(|(_, node)| !node.closures.is_empty());

@@ -52,6 +52,11 @@ fn no_byte_is_lost_among_left_over_headers_and_nested_zones() {
 }
 
 #[test]
+fn a_restored_manager_answers_as_the_saved_one_does() {
+    check(300, 1603, |Bytes(data)| properties::a_restored_manager_goes_on_alike(&data));
+}
+
+#[test]
 fn indexed_and_walking_searches_leave_identical_memory() {
     check(400, 1501, |Bytes(data)| properties::index_and_walk_agree(&data));
 }
