@@ -16,9 +16,9 @@
 //! | `m68k` | An adapter for the `m68k` crate, in [`trap`] |
 //! | `testing` | The module `testing`: random calls and a shadow model |
 //!
-//! Only `script` needs `std`; the rest needs `alloc`.
+//! Without `std`, which `script` turns on, the library needs only `alloc`.
 
-#![cfg_attr(not(feature = "script"), no_std)]
+#![cfg_attr(not(feature = "std"), no_std)]
 
 extern crate alloc;
 

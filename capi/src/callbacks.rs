@@ -5,9 +5,9 @@ use std::mem::MaybeUninit;
 use maczone::trap::{self, TrapServer};
 use maczone::{Memory as _, Ptr};
 
-use crate::instance::{Maczone, State, ask, enter, enter_with, required};
+use crate::instance::{Maczone, ask, enter, enter_with, required};
 use crate::memory::Memory;
-use crate::status::{MACZONE_CALLBACK, MACZONE_HOOK, MACZONE_NONE, MACZONE_OK, Status};
+use crate::status::{MACZONE_NONE, MACZONE_OK, Status};
 
 /// A grow-zone function or a purge warning.
 #[derive(Clone, Copy, Debug)]
@@ -25,25 +25,6 @@ pub struct Callback {
     pub root: u32,
 }
 
-impl State {
-    pub(crate) fn wait_for(
-        &mut self,
-        callback: trap::Callback,
-        is_hook: bool,
-        is_on_cpu: bool,
-    ) -> Status {
-        let depth = self.manager().suspended_calls();
-        self.awaited.truncate(depth.saturating_sub(1));
-        self.awaited.push((callback, is_on_cpu));
-        if is_hook { MACZONE_HOOK } else { MACZONE_CALLBACK }
-    }
-
-    fn innermost(&mut self) -> Option<(trap::Callback, bool)> {
-        let depth = self.manager().suspended_calls();
-        self.awaited.get(depth.checked_sub(1)?).copied()
-    }
-}
-
 /// Says what the innermost suspended call waits for, or gives `MACZONE_NONE`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn maczone_awaited(
@@ -53,7 +34,7 @@ pub unsafe extern "C" fn maczone_awaited(
     unsafe {
         enter(mz, |state| {
             let out = required(callback, "the callback")?;
-            let Some((awaited, _)) = state.innermost() else { return Ok(MACZONE_NONE) };
+            let Some(awaited) = state.manager().awaited() else { return Ok(MACZONE_NONE) };
             let (zone, root) = match awaited {
                 trap::Callback::GrowZone { zone, root, .. } => (zone.address(), root.address()),
                 trap::Callback::PurgeWarning { zone, .. } => (zone.address(), 0),
@@ -84,7 +65,7 @@ pub unsafe extern "C" fn maczone_push_callback(
     unsafe {
         enter_with(mz, memory, |state, guest| {
             let sp = required(sp, "the stack pointer")?;
-            let Some((awaited, _)) = state.innermost() else { return Ok(MACZONE_NONE) };
+            let Some(awaited) = state.manager().awaited() else { return Ok(MACZONE_NONE) };
             let mut top = *sp;
             for long in awaited
                 .has_result()
@@ -106,7 +87,7 @@ pub unsafe extern "C" fn maczone_push_callback(
 pub unsafe extern "C" fn maczone_abandon(mz: *mut Maczone, memory: Memory) -> Status {
     unsafe {
         enter_with(mz, memory, |state, guest| {
-            let abandoned = if matches!(state.innermost(), Some((_, true))) {
+            let abandoned = if state.dispatcher.is_waiting() {
                 state.dispatcher.abandon(guest)
             } else {
                 state.dispatcher.server_mut().abandon(guest)

@@ -6,7 +6,9 @@ use maczone::trap::{self, Dispatcher, Served};
 use crate::instance::{Maczone, enter_with, required};
 use crate::memory::{Guest, Memory};
 use crate::server::Server;
-use crate::status::{MACZONE_NOT_OURS, MACZONE_OK, Status};
+use crate::status::{
+    Failure, MACZONE_BUSY, MACZONE_CALLBACK, MACZONE_HOOK, MACZONE_NOT_OURS, MACZONE_OK, Status,
+};
 
 /// The A-line word that a callback returns to. Hand it to `maczone_cpu_trap` like any other.
 pub const MACZONE_RETURN_TRAP: u16 = 0xabfe;
@@ -65,8 +67,12 @@ unsafe fn dispatch(
     unsafe {
         enter_with(this, memory, |state, guest| {
             Ok(match step(&mut state.dispatcher, required(cpu, "the CPU")?, guest)? {
-                Served::InCallback { callback, .. } => state.wait_for(callback, false, true),
-                Served::Hook(callback) => state.wait_for(callback, true, true),
+                Served::InCallback { .. } => MACZONE_CALLBACK,
+                Served::Hook(_) => MACZONE_HOOK,
+                Served::Blocked => {
+                    let text = "a call made during the callback is still suspended; resume or abandon it first";
+                    return Err(Failure::Other(MACZONE_BUSY, text.to_owned()));
+                }
                 Served::NotOurs => MACZONE_NOT_OURS,
                 _ => MACZONE_OK,
             })

@@ -7,7 +7,7 @@ use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use maczone::MemoryManager;
-use maczone::trap::{Callback, Dispatcher};
+use maczone::trap::Dispatcher;
 
 use crate::events::Event;
 use crate::memory::{Guest, Memory};
@@ -27,8 +27,7 @@ pub(crate) struct State {
     pub options: Options,
     pub is_quiet: bool,
     pub events: VecDeque<Event>,
-    /// What each suspended call waits for, innermost last, and whether the dispatcher has a frame for it.
-    pub awaited: Vec<(Callback, bool)>,
+
     failure: Option<Failure>,
     message: CString,
 }
@@ -118,7 +117,7 @@ pub extern "C" fn maczone_new() -> *mut Maczone {
         options: Options::default(),
         is_quiet: false,
         events: VecDeque::new(),
-        awaited: Vec::new(),
+
         failure: None,
         message: CString::default(),
     };

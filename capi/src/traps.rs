@@ -8,7 +8,10 @@ use maczone::trap::{self, Outcome, TrapServer, words};
 
 use crate::instance::{Maczone, State, enter_with, required};
 use crate::memory::Memory;
-use crate::status::{Answer, MACZONE_NONE, MACZONE_NOT_OURS, MACZONE_OK, Status};
+use crate::status::{
+    Answer, Failure, MACZONE_BUSY, MACZONE_CALLBACK, MACZONE_HOOK, MACZONE_NONE, MACZONE_NOT_OURS,
+    MACZONE_OK, Status,
+};
 
 /// The registers that a trap reads or writes. All others are preserved.
 #[derive(Clone, Copy, Debug)]
@@ -51,8 +54,8 @@ impl State {
             Outcome::Done | Outcome::Returned(Ok(_)) => Ok(MACZONE_OK),
             Outcome::Returned(Err(error)) => Err(error.into()),
             Outcome::BusError(error) => Err(error.into()),
-            Outcome::Callback(callback) => Ok(self.wait_for(callback, false, false)),
-            Outcome::Hook(callback) => Ok(self.wait_for(callback, true, false)),
+            Outcome::Callback(_) => Ok(MACZONE_CALLBACK),
+            Outcome::Hook(_) => Ok(MACZONE_HOOK),
             _ => Ok(MACZONE_NOT_OURS),
         }
     }
@@ -88,6 +91,10 @@ pub unsafe extern "C" fn maczone_resume(
 ) -> Status {
     unsafe {
         enter_with(mz, memory, |state, guest| {
+            if state.dispatcher.is_waiting() {
+                let text = "the innermost suspended call is a `maczone_cpu_*` function's, and goes on through those";
+                return Err(Failure::Other(MACZONE_BUSY, text.to_owned()));
+            }
             let status = required(registers, "the registers")?
                 .serve(state, |state, registers| {
                     state.dispatcher.server_mut().resume(guest, result, registers)

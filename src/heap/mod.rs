@@ -19,6 +19,7 @@ mod space;
 mod state;
 mod stretches;
 mod suspend;
+mod waiting;
 
 use core::marker::PhantomData;
 
@@ -34,8 +35,9 @@ pub(crate) use resize::Subject;
 pub use space::{MaxMem, PurgeSpace};
 pub(crate) use state::{HeapState, Tables};
 pub(crate) use stretches::Stretch;
-pub(crate) use suspend::{Allowance, Context, Request, Step, Stop, Suspended};
-pub use suspend::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS};
+pub(crate) use suspend::{Context, Step, Stop};
+pub use waiting::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS};
+pub(crate) use waiting::{Request, Turn, Waiting};
 
 use crate::error::Result;
 use crate::layout::{Block, Bounds, Format, Geometry, HandleState, Live};

@@ -12,17 +12,11 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::any::Any;
 
+use super::waiting::{Allowance, Frames, Request, Waiting};
 use super::{Growth, Heap};
 use crate::error::{Error, Result};
 use crate::layout::{Bounds, Format, Globals, globals, zone_header};
 use crate::memory::{BusError, Memory};
-
-/// How many calls may be suspended at once, each made by the callback of the one before.
-pub const MAX_CALLBACK_DEPTH: usize = 8;
-
-/// How many times one call, with all the calls that its callbacks make, may call grow-zone
-/// functions. It may give as many purge warnings, plus one for each block that its zone could hold.
-pub const MAX_CALLBACKS: u32 = 10_000;
 
 /// Why a step did not finish.
 #[derive(Clone, Copy, Debug)]
@@ -46,23 +40,6 @@ impl From<BusError> for Stop {
         Self::Failed(error.into())
     }
 }
-
-/// A routine that has to run before a call can go on. `routine` is 0 if only the host's hook has to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Request {
-    GrowZone { routine: u32, needed: u32, root: u32, moving: u32 },
-    PurgeWarning { routine: u32, handle: u32 },
-}
-
-impl Request {
-    pub fn routine(self) -> u32 {
-        match self {
-            Self::GrowZone { routine, .. } | Self::PurgeWarning { routine, .. } => routine,
-        }
-    }
-}
-
-type Frames = Vec<Box<dyn Any + Send>>;
 
 /// The innermost frame of a call that waits for a grow-zone function.
 struct Asked;
@@ -89,15 +66,9 @@ pub(crate) struct Context {
     stopped_for: (Request, [u32; 3]),
     /// What the grow-zone function returned to the call that is being resumed.
     answer: bool,
-    /// Handles that suspended calls are working on.
-    held: Vec<[u32; 3]>,
-}
-
-/// A call that is waiting for its callback.
-#[derive(Debug)]
-pub(crate) struct Suspended {
-    frames: Frames,
-    pub request: Request,
+    /// The suspended calls, innermost last.
+    pub waiting: Vec<Waiting>,
+    allowance: Allowance,
 }
 
 impl Context {
@@ -113,7 +84,8 @@ impl Context {
             frames: Vec::new(),
             stopped_for: (Request::PurgeWarning { routine: 0, handle: 0 }, [0; 3]),
             answer: false,
-            held: Vec::new(),
+            waiting: Vec::new(),
+            allowance: Allowance::default(),
         }
     }
 
@@ -127,7 +99,7 @@ impl Context {
 
     #[inline]
     pub(super) fn is_holding(&self, handle: u32) -> bool {
-        handle == self.source || self.held.as_flattened().contains(&handle)
+        handle == self.source || self.waiting.iter().any(|waiting| waiting.held.contains(&handle))
     }
 
     /// Whether some step has yet to take its frame back.
@@ -161,19 +133,29 @@ impl Context {
         step
     }
 
-    /// Takes the progress of the call that has just stopped for a callback.
+    /// Puts the call that has just stopped in `zone` on the stack. `is_first` says that it has not
+    /// stopped before. Gives its answer if it is past a limit, and gets no callback.
     #[cold]
-    pub fn suspend(&mut self) -> Suspended {
-        let (request, in_use) = self.stopped_for;
-        self.held.push(in_use);
-        Suspended { frames: core::mem::take(&mut self.frames), request }
+    pub fn suspend(&mut self, zone: Bounds, is_first: bool) -> Option<Result<bool>> {
+        let ((request, held), depth) = (self.stopped_for, self.waiting.len());
+        if is_first && depth == 0 {
+            self.allowance = Allowance::for_zone(zone);
+        }
+        self.waiting.push(Waiting::new(
+            request,
+            self.is_hooked,
+            core::mem::take(&mut self.frames),
+            held,
+        ));
+        (!self.allowance.spend(request, depth)).then(|| request.refused())
     }
 
-    /// Readies the innermost suspended call to be run again from the top, or to be unwound.
-    /// `answer` is whether the grow-zone function returned nonzero.
-    pub fn resume(&mut self, call: Suspended, answer: bool) {
-        self.held.pop();
-        (self.frames, self.answer) = (call.frames, answer);
+    /// Takes the innermost suspended call off the stack, ready to be run again from the top or to be
+    /// unwound. `answer` is whether the grow-zone function returned nonzero.
+    pub fn resume(&mut self, answer: bool) -> Option<Waiting> {
+        let mut call = self.waiting.pop()?;
+        (self.frames, self.answer) = (core::mem::take(&mut call.frames), answer);
+        Some(call)
     }
 
     pub fn drop_frames(&mut self) {
@@ -216,30 +198,5 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
             }
         }
         Ok(())
-    }
-}
-
-/// What is left of the callbacks that one outermost call may cause. It is shared with nested
-/// calls, or the limits would multiply with depth.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Allowance {
-    grow_calls: u32,
-    warnings: u32,
-}
-
-impl Allowance {
-    pub fn for_zone(zone: Bounds) -> Self {
-        Self { grow_calls: MAX_CALLBACKS, warnings: MAX_CALLBACKS + zone.most_blocks() }
-    }
-
-    /// Whether `request` may be made with `depth` calls already suspended.
-    pub fn spend(&mut self, request: Request, depth: usize) -> bool {
-        let left = match request {
-            Request::GrowZone { .. } => &mut self.grow_calls,
-            Request::PurgeWarning { .. } => &mut self.warnings,
-        };
-        let allowed = *left > 0 && depth < MAX_CALLBACK_DEPTH;
-        *left -= u32::from(allowed);
-        allowed
     }
 }

@@ -14,7 +14,10 @@ use alloc::vec::Vec;
 use core::cell::RefCell;
 use core::fmt;
 
-pub use callbacks::waiting::Callback;
+pub use callbacks::callback::Callback;
+pub(crate) use callbacks::closures::Owner;
+#[cfg(feature = "script")]
+pub(crate) use callbacks::waiting::OWNERS_FUNCTION;
 pub(crate) use callbacks::waiting::{Caller, Progress};
 pub use calls::call::{Call, Invocation, Reply, ZoneChoice};
 pub use debugging::Debugging;
@@ -22,13 +25,14 @@ pub use process::builder::MacBuilder;
 pub use process::partitions::{Launch, Partition};
 pub use state::SavedState;
 pub use zones::Place;
+pub(crate) use zones::ZoneKey;
 
-use self::callbacks::closures::{Closures, Hooks};
-use self::callbacks::waiting::Waiting;
+use self::callbacks::closures::Hooks;
+
 use self::process::partitions::Partitions;
-use self::zones::{ZoneKey, Zones};
+use self::zones::Zones;
 use crate::error::{Error, Result};
-use crate::heap::{Allowance, Context, Damage, Growth};
+use crate::heap::{Context, Damage, Growth};
 use crate::layout::{Globals, Mode, globals};
 use crate::memory::{Memory, Ptr};
 use crate::options::Options;
@@ -64,9 +68,7 @@ pub struct MemoryManager {
     pub(crate) context: Context,
     /// The zone of the call that is running.
     call_zone: ZoneKey,
-    /// Suspended calls, innermost last.
-    waiting: Vec<Waiting>,
-    allowance: Allowance,
+    owner: Option<Owner>,
     hooks: Hooks,
     /// The zone that the host has named for temporary memory, or 0.
     pub(crate) temporary_zone: u32,
@@ -90,8 +92,7 @@ impl MemoryManager {
             short_cut_bars: 0,
             context: Context::new(growth, family.has_read_only_zones),
             call_zone: ZoneKey::default(),
-            waiting: Vec::new(),
-            allowance: Allowance::default(),
+            owner: None,
             hooks: Hooks::default(),
             temporary_zone: 0,
             partitions: Partitions::default(),
@@ -146,8 +147,8 @@ impl MemoryManager {
     /// partitions and the temporary zone stay. Call it after replacing RAM. An edit needs it only for
     /// exact placement, and only if it leaves `zcbFree` and `bkLim` as they were.
     pub fn rebuild_index(&mut self) {
+        let mut needed: Vec<_> = self.calls_waiting().map(|call| call.key).collect();
         let zones = self.zones.get_mut();
-        let mut needed: Vec<_> = self.waiting.iter().map(|waiting| waiting.key).collect();
         // With partitions the globals no longer say which zones are applications'.
         if !self.partitions.running.is_empty() {
             needed.extend(self.partitions.running.values().map(|running| running.holder.zone));
@@ -210,7 +211,7 @@ impl fmt::Debug for MemoryManager {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("MemoryManager")
             .field("options", &self.options)
-            .field("suspended_calls", &self.waiting.len())
+            .field("suspended_calls", &self.suspended_calls())
             .finish_non_exhaustive()
     }
 }

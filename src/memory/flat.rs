@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use byteorder::{BigEndian, ByteOrder};
 
-use super::{BusError, Memory};
+use super::{BusError, ForMemory, Memory};
 
 /// Memory that can lend its bytes, so that a [`Zone`](crate::Zone) can lend a block's.
 pub trait FlatMemory: Memory {
@@ -55,7 +55,7 @@ fn span(address: u32, base: u32, len: usize) -> core::ops::Range<usize> {
 
 macro_rules! flat_memory {
     ([$($generics:tt)*] $ty:ty, $this:ident => $base:expr, $bytes:expr, $bytes_mut:expr
-     $(, $extra:item)?) => {
+     $(, $extra:item)*) => {
         impl<$($generics)*> FlatMemory for $ty {
             #[inline]
             fn slice(&$this, address: u32, len: usize) -> Result<&[u8], BusError> {
@@ -132,13 +132,17 @@ macro_rules! flat_memory {
                 Ok(())
             }
 
-            $($extra)?
+            $($extra)*
         }
     };
 }
 
 flat_memory!([] [u8], self => 0, self, self);
-flat_memory!([] Vec<u8>, self => 0, self, self);
+flat_memory!([] Vec<u8>, self => 0, self, self, fn as_vec(&mut self) -> Option<&mut Vec<u8>> {
+    Some(self)
+}, fn if_vec<K: ForMemory>(value: K::For<Self>) -> Option<K::For<Self>> {
+    Some(value)
+});
 flat_memory!([B: AsRef<[u8]> + AsMut<[u8]>] Ram<B>,
     self => self.base, self.bytes.as_ref(), self.bytes.as_mut());
 flat_memory!([] Buffer, self => 0, self.0, self.0, fn grow_to(&mut self, end: u32) {

@@ -27,6 +27,10 @@ impl<M: Memory> Memory for Watched<M> {
         self.inner.grow_to(end);
     }
 
+    fn as_vec(&mut self) -> Option<&mut Vec<u8>> {
+        self.inner.as_vec()
+    }
+
     #[inline]
     fn observe(&mut self, event: Event) {
         self.inner.observe(event);

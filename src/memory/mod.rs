@@ -6,6 +6,8 @@ mod guest;
 mod lent;
 mod observed;
 
+use alloc::vec::Vec;
+
 pub use address::{Handle, Ptr};
 pub(crate) use flat::zeroed;
 pub use flat::{Buffer, FlatMemory, Ram};
@@ -160,6 +162,27 @@ pub trait Memory {
     fn observe(&mut self, event: Event) {
         let _ = event;
     }
+
+    /// The memory, if it is a `Vec`. A `Toolbox` that has lent one out needs it back for a callback.
+    #[doc(hidden)]
+    fn as_vec(&mut self) -> Option<&mut Vec<u8>> {
+        None
+    }
+
+    /// `value` as what it is if the memory is a `Vec`.
+    #[doc(hidden)]
+    fn if_vec<K: ForMemory>(value: K::For<Self>) -> Option<K::For<Vec<u8>>>
+    where
+        Self: Sized,
+    {
+        let _ = value;
+        None
+    }
+}
+
+/// A type that depends on a kind of memory.
+pub trait ForMemory {
+    type For<M>;
 }
 
 fn offset(address: u32, by: usize) -> Result<u32, BusError> {
@@ -229,6 +252,10 @@ impl<M: Memory + ?Sized> Memory for &mut M {
 
     fn grow_to(&mut self, end: u32) {
         (**self).grow_to(end);
+    }
+
+    fn as_vec(&mut self) -> Option<&mut Vec<u8>> {
+        (**self).as_vec()
     }
 
     #[inline]

@@ -10,11 +10,10 @@ use super::statement::STACK_GAP;
 use super::tracing::Tracing;
 use super::{MAX_RAM, answers};
 use crate::layout::globals;
-use crate::manager::MemoryManager;
+use crate::manager::{Caller, MemoryManager};
 use crate::memory::{Memory, ReadOnly, Watched};
 use crate::options::Policy;
 use crate::trap::{Outcome, Registers, TrapFlags, TrapServer, words};
-use crate::zone::{CLOSURE, OnExit};
 
 /// A manager that writes each trap it serves, with its answer, to a call script.
 ///
@@ -29,20 +28,22 @@ pub struct Recorder<W: Write> {
     replay_memory: ScriptMemory,
     out: W,
     failure: Option<io::Error>,
-    /// The traps in progress, outermost first.
-    traps: Vec<Trap>,
+    /// How many traps the script has begun and not ended.
+    open: usize,
     /// The outermost trap's statement.
     statement: String,
-    /// For each callback under it: its keyword, what it did, and its answer line.
-    callbacks: Vec<(&'static str, Vec<String>, String)>,
+    /// The callbacks under it.
+    callbacks: Vec<Logged>,
 }
 
+/// A callback, as the script has it.
 #[derive(Debug)]
-struct Trap {
-    word: u16,
-    sp: u32,
-    /// The index in `callbacks` of the one that it waits for.
-    awaited: Option<usize>,
+struct Logged {
+    /// How many traps were open when it began.
+    depth: usize,
+    keyword: &'static str,
+    statements: Vec<String>,
+    answer: String,
 }
 
 impl<W: Write> Recorder<W> {
@@ -83,7 +84,7 @@ impl<W: Write> Recorder<W> {
             replay_memory: replay_memory.unwrap_or_default(),
             out,
             failure,
-            traps: Vec::new(),
+            open: 0,
             statement: String::new(),
             callbacks: Vec::new(),
         };
@@ -94,7 +95,7 @@ impl<W: Write> Recorder<W> {
     /// Ends the script. Gives back the manager, and the writer or the first error in writing to it.
     /// A trap that is still suspended is written as abandoned.
     pub fn finish(mut self) -> (MemoryManager, io::Result<W>) {
-        while !self.traps.is_empty() {
+        while self.open > 0 {
             self.emit("abandon".to_owned());
             self.end_trap(answers::ABANDONED);
         }
@@ -110,8 +111,8 @@ impl<W: Write> Recorder<W> {
 
     /// Adds a statement to the running callback, or else to the script.
     fn emit(&mut self, statement: String) {
-        match self.traps.last().and_then(|trap| trap.awaited) {
-            Some(index) => self.callbacks[index].1.push(statement),
+        match self.callbacks.iter_mut().rfind(|callback| callback.depth == self.open) {
+            Some(callback) => callback.statements.push(statement),
             None => self.write(&statement),
         }
     }
@@ -163,23 +164,29 @@ impl<W: Write> Recorder<W> {
         text
     }
 
-    /// Logs how the innermost trap has stopped.
+    /// The word and the stack pointer of each suspended trap that is in the script, innermost last.
+    fn suspended(&self) -> impl DoubleEndedIterator<Item = Option<(u16, u32)>> {
+        self.manager.calls_waiting().map(|call| match call.caller {
+            Caller::Trap { word, registers: [.., sp], is_recorded: true } => Some((word, sp)),
+            _ => None,
+        })
+    }
+
+    /// Logs how the innermost trap, `word` with the stack at `sp`, has stopped.
     fn observe<M: Memory + ?Sized>(
         &mut self,
-        memory: &mut M,
+        memory: &M,
+        (word, sp): (u16, u32),
         outcome: Outcome,
-        registers: &mut Registers,
-    ) -> Outcome {
-        let Some(trap) = self.traps.last_mut() else { return outcome };
+        registers: &Registers,
+    ) {
         if let Outcome::Callback(callback) | Outcome::Hook(callback) = outcome {
-            trap.awaited = Some(self.callbacks.len());
             let keyword = if callback.has_result() { "on-grow" } else { "on-purge" };
-            self.callbacks.push((keyword, Vec::new(), answers::callback(callback)));
+            let (depth, answer) = (self.open, answers::callback(callback));
+            self.callbacks.push(Logged { depth, keyword, statements: Vec::new(), answer });
         } else {
-            let answer = answers::trap(memory, self.manager.globals, trap.word, trap.sp, registers);
-            self.end_trap(&answer);
+            self.end_trap(&answers::trap(memory, self.manager.globals, word, sp, registers));
         }
-        outcome
     }
 
     /// Runs the manager's closures, which to the script are callbacks like any other.
@@ -189,25 +196,11 @@ impl<W: Write> Recorder<W> {
         mut outcome: Outcome,
         registers: &mut Registers,
     ) -> Outcome {
-        while match outcome {
-            Outcome::Callback(callback) => {
-                callback.routine().address() == self.manager.strip(CLOSURE)
-            }
-            Outcome::Hook(_) => self.manager.has_hook_closures(),
-            _ => false,
-        } {
-            // If the closure panics, its trap is abandoned in the script too.
-            let mut running =
-                OnExit::new((&mut *self, &mut *memory, true), |(this, memory, panicked)| {
-                    if *panicked {
-                        this.log_abandonment(*memory);
-                    }
-                });
-            let (this, lent, panicked) = &mut running.value;
-            let answer = this.manager.run_closure(&mut Watched::new(&mut **lent)).unwrap_or(false);
-            *panicked = false;
-            drop(running);
-            outcome = self.resume_once(memory, answer.into(), registers);
+        while matches!(outcome, Outcome::Callback(_) | Outcome::Hook(_))
+            && !self.manager.is_with_caller()
+        {
+            let answer = self.manager.run_closure(&mut Watched::new(&mut *memory));
+            outcome = self.resume_once(memory, answer.map(u32::from), registers);
         }
         outcome
     }
@@ -215,21 +208,33 @@ impl<W: Write> Recorder<W> {
     fn resume_once<M: Memory + ?Sized>(
         &mut self,
         memory: &mut M,
-        result: u32,
+        result: crate::Result<u32>,
         registers: &mut Registers,
     ) -> Outcome {
-        self.rehearse(memory, |replay, tracing| {
-            let _ = replay.resume(tracing, result, &mut Registers::default());
-        });
-        if !self.traps.is_empty() {
+        self.catch_up(memory);
+        let trap = self.suspended().next_back().flatten().filter(|_| self.open > 0);
+        if let (Some(_), Ok(result)) = (trap, result) {
+            self.rehearse(memory, |replay, tracing| {
+                let _ = replay.resume(tracing, result, &mut Registers::default());
+            });
             self.emit(format!("return {result:x}"));
         }
-        let outcome = self.manager.resume(memory, result, registers);
-        self.observe(memory, outcome, registers)
+        let answer = result.map(|result| result != 0);
+        let outcome = self.manager.resume_with(&mut Watched::new(&mut *memory), answer, registers);
+        match trap {
+            Some(trap) if result.is_ok() => self.observe(memory, trap, outcome, registers),
+            _ => self.catch_up(memory),
+        }
+        outcome
     }
 
-    fn log_abandonment<M: Memory + ?Sized>(&mut self, memory: &M) {
-        if !self.traps.is_empty() {
+    /// Abandons the traps in the script that the manager has given up, by whatever way.
+    fn catch_up<M: Memory + ?Sized>(&mut self, memory: &M) {
+        self.abandon_down_to(memory, self.suspended().flatten().count());
+    }
+
+    fn abandon_down_to<M: Memory + ?Sized>(&mut self, memory: &M, open: usize) {
+        while self.open > open {
             self.rehearse(memory, |replay, tracing| {
                 replay.abandon(tracing);
             });
@@ -239,18 +244,18 @@ impl<W: Write> Recorder<W> {
     }
 
     fn end_trap(&mut self, answer: &str) {
-        self.traps.pop();
-        if !self.traps.is_empty() {
+        self.open -= 1;
+        if self.open > 0 {
             return;
         }
         let callbacks = std::mem::take(&mut self.callbacks);
-        for (keyword, statements, _) in &callbacks {
+        for Logged { keyword, statements, .. } in &callbacks {
             for (index, statement) in statements.iter().enumerate() {
                 self.write(&format!("{} {statement}", if index == 0 { keyword } else { "  and" }));
             }
         }
         self.write(&format!("{} => {answer}", self.statement));
-        callbacks.iter().for_each(|(.., line)| self.write(&format!("> {line}")));
+        callbacks.iter().for_each(|callback| self.write(&format!("> {}", callback.answer)));
     }
 }
 
@@ -266,6 +271,7 @@ impl<W: Write> TrapServer for Recorder<W> {
         {
             return Outcome::NotOurs;
         }
+        self.catch_up(memory);
         let (statement, sp) = (self.spell(word, registers), registers.sp);
         self.rehearse(memory, |replay, tracing| {
             let _ = replay.trap(tracing, word, &mut { *registers });
@@ -274,13 +280,13 @@ impl<W: Write> TrapServer for Recorder<W> {
         if outcome == Outcome::NotOurs {
             return outcome;
         }
-        if self.traps.is_empty() {
+        if self.open == 0 {
             self.statement = statement;
         } else {
             self.emit(statement);
         }
-        self.traps.push(Trap { word, sp, awaited: None });
-        let outcome = self.observe(memory, outcome, registers);
+        self.open += 1;
+        self.observe(memory, (word, sp), outcome, registers);
         self.run_closures(memory, outcome, registers)
     }
 
@@ -290,16 +296,17 @@ impl<W: Write> TrapServer for Recorder<W> {
         result: u32,
         registers: &mut Registers,
     ) -> Outcome {
-        if self.manager.is_waiting_for_host_call() {
-            return self.manager.resume(memory, result, registers);
+        if !self.manager.is_with_caller() {
+            return Outcome::NotOurs;
         }
-        let outcome = self.resume_once(memory, result, registers);
+        let outcome = self.resume_once(memory, Ok(result), registers);
         self.run_closures(memory, outcome, registers)
     }
 
     fn abandon<M: Memory + ?Sized>(&mut self, memory: &mut M) -> bool {
-        if !self.manager.is_waiting_for_host_call() {
-            self.log_abandonment(memory);
+        // The replay goes first, while RAM is as it was.
+        if self.manager.is_with_caller() && self.suspended().next_back().flatten().is_some() {
+            self.abandon_down_to(memory, self.suspended().flatten().count() - 1);
         }
         self.manager.abandon(memory)
     }

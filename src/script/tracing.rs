@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use super::answers;
 use super::machine::{PAGE, ScriptMemory};
+use crate::manager::OWNERS_FUNCTION;
 use crate::memory::{BusError, Memory};
 use crate::zone::CLOSURE;
 
@@ -117,7 +118,7 @@ impl<M: Memory + ?Sized> Memory for Tracing<'_, M> {
     fn read_bytes(&self, address: u32, bytes: &mut [u8]) -> Result<(), BusError> {
         let mut truth = vec![0; bytes.len()];
         self.guest.read_bytes(address, &mut truth)?;
-        if truth == CLOSURE.to_be_bytes() {
+        if [CLOSURE, OWNERS_FUNCTION].map(u32::to_be_bytes).iter().any(|routine| truth == routine) {
             // A replay has no closures; any other address has the player stand in for one.
             truth = (CLOSURE - 1).to_be_bytes().into();
         }

@@ -15,19 +15,17 @@
 //! ```
 #![allow(non_snake_case, non_upper_case_globals)]
 
+mod functions;
 mod routines;
 
-use alloc::collections::BTreeMap;
-use alloc::rc::Rc;
 use alloc::vec::Vec;
 use core::fmt;
 
+use self::functions::Functions;
 use crate::error::{Error, Result};
-use crate::manager::{Call, Callback, Invocation, MacBuilder, MemoryManager, Reply};
-use crate::memory::{FlatMemory, Handle, Memory, Ptr, Watched, zeroed};
+use crate::manager::{MacBuilder, MemoryManager};
+use crate::memory::{FlatMemory, Handle, Memory, Ptr, zeroed};
 use crate::options::Options;
-use crate::trap::{Outcome, Registers};
-use crate::zone::OnExit;
 
 /// A count of bytes.
 pub type Size = i32;
@@ -64,18 +62,11 @@ constants! {
     kHandleLockedMask: i8 = -0x80 "The bit that marks a locked block.";
 }
 
-/// What a zone's `gzProc` or `purgeProc` holds for a function installed here.
-const FUNCTION: Ptr = Ptr::new(0xffff_fffd);
-
-type GrowZone<M> = dyn Fn(&mut Toolbox<M>, Size) -> i32;
-type PurgeProc<M> = dyn Fn(&mut Toolbox<M>, Handle);
-
 /// A manager and its memory, with a method for each Toolbox routine.
 pub struct Toolbox<M = Vec<u8>> {
     manager: MemoryManager,
     memory: M,
-    grow_zones: BTreeMap<THz, Rc<GrowZone<M>>>,
-    purge_procs: BTreeMap<THz, Rc<PurgeProc<M>>>,
+    functions: Functions<M>,
 }
 
 impl Toolbox {
@@ -90,10 +81,14 @@ impl Toolbox {
 impl<M: Memory> Toolbox<M> {
     /// The Toolbox of a manager that has been set up on `memory`.
     pub fn from_parts(manager: MemoryManager, memory: M) -> Self {
-        Self { manager, memory, grow_zones: BTreeMap::new(), purge_procs: BTreeMap::new() }
+        Self { manager, memory, functions: Functions::default() }
     }
 
     /// The manager and the memory.
+    ///
+    /// Calls made through them run the functions installed here too, if the memory is a `Vec<u8>` and
+    /// the feature `std` is on. Otherwise there is no `Toolbox` to hand those, so a grow-zone function
+    /// counts as having returned 0, and a call fails rather than purge without its warning.
     pub fn parts(&mut self) -> (&mut MemoryManager, &mut M) {
         (&mut self.manager, &mut self.memory)
     }
@@ -101,67 +96,6 @@ impl<M: Memory> Toolbox<M> {
     /// C's `*handle`: where the contents are now. Nil for an empty or bad handle.
     pub fn master_pointer(&self, handle: Handle) -> Ptr {
         self.manager.master_pointer(&self.memory, handle).unwrap_or_default()
-    }
-
-    /// `SetGrowZone`. `mac.SetGrowZone(|_, _| 0)` is as good as none.
-    pub fn SetGrowZone(&mut self, function: impl Fn(&mut Self, Size) -> i32 + 'static) {
-        let zone = self.current_zone();
-        self.grow_zones.insert(zone, Rc::new(function));
-        self.manager.set_grow_zone(&mut self.memory, FUNCTION).ok();
-    }
-
-    /// C's `GetZone()->purgeProc = procedure`.
-    pub fn SetPurgeProc(&mut self, procedure: impl Fn(&mut Self, Handle) + 'static) {
-        let zone = self.current_zone();
-        self.purge_procs.insert(zone, Rc::new(procedure));
-        self.manager.set_purge_proc(&mut self.memory, FUNCTION).ok();
-    }
-
-    /// Makes a call, and runs the functions that were installed here when it asks for them.
-    fn call(&mut self, call: impl Into<Invocation>) -> Result<Reply> {
-        let depth = self.manager.suspended_calls();
-        // If a function panics, its call is unwound.
-        let running = OnExit::new(self, |this| {
-            this.manager.unwind_to(&mut Watched::new(&mut this.memory), depth)
-        });
-        let this = &mut *running.value;
-        let mut outcome = this.manager.call(&mut this.memory, call);
-        loop {
-            let result = match outcome {
-                Outcome::Returned(result) => return result,
-                Outcome::Callback(callback)
-                    if callback.routine() == this.StripAddress(FUNCTION) =>
-                {
-                    this.call_back(callback)
-                }
-                Outcome::Callback(_) | Outcome::Hook(_) => None,
-                // The function has abandoned the call, through `parts`.
-                _ => return Err(Error::CallbackLimit(Handle::NIL)),
-            };
-            outcome = this.manager.resume(
-                &mut this.memory,
-                result.unwrap_or(0),
-                &mut Registers::default(),
-            );
-        }
-    }
-
-    fn current_zone(&mut self) -> THz {
-        let zone = self.call(Call::GetZone).unwrap_or_default().ptr();
-        self.StripAddress(zone)
-    }
-
-    fn call_back(&mut self, callback: Callback) -> Option<u32> {
-        match callback {
-            Callback::GrowZone { zone, needed, .. } => {
-                let function = Rc::clone(self.grow_zones.get(&zone)?);
-                Some(function(self, needed.cast_signed()).cast_unsigned())
-            }
-            Callback::PurgeWarning { zone, handle, .. } => {
-                Rc::clone(self.purge_procs.get(&zone)?)(self, handle);
-                None
-            }
-        }
     }
 }
 

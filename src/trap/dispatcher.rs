@@ -1,10 +1,9 @@
 //! The trap dispatcher's conventions, and guest callbacks, for any CPU core.
 
-use alloc::vec::Vec;
-
 use super::pascal::Stack;
 use super::{Callback, Cpu, Outcome, Registers, TrapFlags, TrapServer, words};
 use crate::error::Error;
+use crate::heap::Waiting;
 use crate::manager::{Invocation, MemoryManager, Reply};
 use crate::memory::{BusError, Memory, Ptr};
 
@@ -36,23 +35,26 @@ pub enum Served {
     Hook(Callback),
     /// A call made with [`Dispatcher::call`] is over, and the CPU is as it was before.
     Returned(Result<Reply, Error>),
+    /// A callback has returned while a call that the host made during it, without the dispatcher, is
+    /// still suspended. Nothing was touched. Resume or abandon that call, and try again.
+    Blocked,
 }
 
 /// How to get back to whoever made a call.
 #[derive(Clone, Copy, Debug)]
-struct Origin {
+struct WayBack {
     /// The address to return to, if the CPU is not there already.
     pc: Option<u32>,
     /// How far the stack pointer that the manager sees is above the real one.
     bias: u32,
 }
 
-/// The CPU as a suspended call's maker left it.
-#[derive(Debug)]
+/// The dispatcher's note on a suspended call: the CPU as its maker left it.
+#[derive(Clone, Copy, Debug)]
 struct Frame {
     registers: [u32; 16],
     ccr: u8,
-    origin: Origin,
+    way_back: WayBack,
     /// The stack that the callback's frame is under.
     stack: Stack,
     active_stack: u8,
@@ -65,8 +67,8 @@ struct Frame {
 #[derive(Debug)]
 pub struct Dispatcher<S = MemoryManager> {
     server: S,
-    /// One for each suspended trap, innermost last.
-    frames: Vec<Frame>,
+    /// How many suspended calls had a frame when the dispatcher last looked.
+    depth: usize,
     return_stub: Option<u32>,
     routine_depth: u32,
 }
@@ -82,7 +84,7 @@ const STUB: u32 = (Dispatcher::RETURN_TRAP as u32) << 16 | 0x4d5a;
 impl<S: TrapServer> Dispatcher<S> {
     /// A dispatcher for a manager, or for a recorder around one.
     pub fn new(server: S) -> Self {
-        Self { server, frames: Vec::new(), return_stub: None, routine_depth: 4 }
+        Self { server, depth: 0, return_stub: None, routine_depth: 4 }
     }
 
     /// Has callbacks return to `address`, where the host keeps [`Dispatcher::RETURN_TRAP`]. By
@@ -122,7 +124,12 @@ impl<S: TrapServer> Dispatcher<S> {
 
     /// How many callbacks are running.
     pub fn callback_depth(&self) -> usize {
-        self.frames.len()
+        self.depth
+    }
+
+    /// Whether the innermost suspended call was made through the dispatcher, which must then resume it.
+    pub fn is_waiting(&mut self) -> bool {
+        self.innermost(|_| true).is_some_and(|(above, _)| above == 0)
     }
 
     /// Serves the A-line trap `word`. The PC must be past it, and no exception frame pushed.
@@ -176,7 +183,7 @@ impl<S: TrapServer> Dispatcher<S> {
         let registers = registers_of(cpu);
         self.manager().set_stack_pointer(Ptr::new(registers.sp));
         let outcome = self.manager().call(memory, call);
-        self.leave(cpu, memory, outcome, registers, Origin { pc: None, bias: 0 })
+        self.leave(cpu, memory, outcome, registers, WayBack { pc: None, bias: 0 })
     }
 
     /// Resumes the call that returned [`Served::Hook`]. `made_room` is a grow-zone hook's answer.
@@ -186,8 +193,9 @@ impl<S: TrapServer> Dispatcher<S> {
         memory: &mut M,
         made_room: bool,
     ) -> Result<Served, BusError> {
-        match self.frames.pop_if(|frame| frame.returns_to.is_none()) {
-            Some(frame) => self.go_on(cpu, memory, &frame, made_room.into()),
+        match self.innermost(|_| true).filter(|(_, frame)| frame.returns_to.is_none()) {
+            Some((0, frame)) => self.go_on(cpu, memory, &frame, made_room.into()),
+            Some(_) => Ok(Served::Blocked),
             None => Ok(Served::NotOurs),
         }
     }
@@ -201,9 +209,13 @@ impl<S: TrapServer> Dispatcher<S> {
         self.return_from(cpu.pc(), cpu, memory)
     }
 
-    /// Gives up the innermost suspended trap, leaving the heap sound. False if there is none.
+    /// Gives up the innermost suspended trap, and any calls of the host's above it, leaving the heap
+    /// sound. False if there is none.
     pub fn abandon<M: Memory + ?Sized>(&mut self, memory: &mut M) -> bool {
-        self.frames.pop().is_some() && self.server.abandon(memory)
+        let Some((above, _)) = self.innermost(|_| true) else { return false };
+        let is_abandoned = (0..=above).all(|_| self.server.abandon(memory));
+        self.count_frames();
+        is_abandoned
     }
 
     /// Gives up the traps whose callbacks the guest has jumped out of, judging by its stack. Call it
@@ -214,14 +226,15 @@ impl<S: TrapServer> Dispatcher<S> {
         cpu: &C,
         memory: &mut M,
     ) {
-        while let Some(&Frame { stack, active_stack, returns_to: Some(_), .. }) = self.frames.last()
+        while let Some((_, Frame { stack, active_stack, returns_to: Some(_), .. })) =
+            self.innermost(|_| true)
         {
             let is_popped = cpu.active_stack() == active_stack
                 && stack.mode.strip(cpu.register(SP)) >= stack.mode.strip(stack.sp);
-            if !is_popped && stack.long(memory, 4_u32.wrapping_neg()) == Ok(STUB) {
+            let is_running = !is_popped && stack.long(memory, 4_u32.wrapping_neg()) == Ok(STUB);
+            if is_running || !self.abandon(memory) {
                 break;
             }
-            self.abandon(memory);
         }
     }
 
@@ -234,16 +247,16 @@ impl<S: TrapServer> Dispatcher<S> {
         pops_return: bool,
         bias: u32,
     ) -> Result<Served, BusError> {
-        let (mut registers, mut origin) = (registers_of(cpu), Origin { pc: None, bias });
+        let (mut registers, mut way_back) = (registers_of(cpu), WayBack { pc: None, bias });
         if pops_return {
             if words::name(word).is_none() {
                 return Ok(Served::NotOurs);
             }
-            origin.pc = Some(self.stack(registers.sp).long(memory, 0)?);
+            way_back.pc = Some(self.stack(registers.sp).long(memory, 0)?);
             registers.sp = registers.sp.wrapping_add(4 + bias);
         }
         let outcome = self.server.trap(memory, word, &mut registers);
-        self.leave(cpu, memory, outcome, registers, origin)
+        self.leave(cpu, memory, outcome, registers, way_back)
     }
 
     #[inline]
@@ -253,9 +266,9 @@ impl<S: TrapServer> Dispatcher<S> {
         memory: &mut M,
         outcome: Outcome,
         registers: Registers,
-        origin: Origin,
+        way_back: WayBack,
     ) -> Result<Served, BusError> {
-        let sp = registers.sp.wrapping_sub(origin.bias);
+        let sp = registers.sp.wrapping_sub(way_back.bias);
         match outcome {
             Outcome::Done => {
                 cpu.set_register(D0, registers.d0);
@@ -263,21 +276,21 @@ impl<S: TrapServer> Dispatcher<S> {
                 cpu.set_register(SP, sp);
                 cpu.set_ccr(registers.ccr);
                 // A real trap refills the prefetch, and the call may have rewritten the next instruction.
-                cpu.set_pc(origin.pc.unwrap_or(cpu.pc()));
+                cpu.set_pc(way_back.pc.unwrap_or(cpu.pc()));
                 Ok(Served::Done)
             }
             Outcome::Returned(result) => {
-                cpu.set_pc(origin.pc.unwrap_or(cpu.pc()));
+                cpu.set_pc(way_back.pc.unwrap_or(cpu.pc()));
                 Ok(Served::Returned(result))
             }
             Outcome::NotOurs => Ok(Served::NotOurs),
             Outcome::BusError(error) => Err(error),
             Outcome::Hook(callback) => {
-                self.push_frame(cpu, origin, sp, callback, None);
+                self.push_frame(cpu, way_back, sp, callback, None);
                 Ok(Served::Hook(callback))
             }
             Outcome::Callback(callback) => {
-                self.call_guest(cpu, memory, callback, sp, origin).inspect_err(|_| {
+                self.call_guest(cpu, memory, callback, sp, way_back).inspect_err(|_| {
                     self.server.abandon(memory);
                 })
             }
@@ -288,21 +301,28 @@ impl<S: TrapServer> Dispatcher<S> {
     fn push_frame<C: Cpu + ?Sized>(
         &mut self,
         cpu: &C,
-        origin: Origin,
+        way_back: WayBack,
         sp: u32,
         callback: Callback,
         returns_to: Option<u32>,
     ) {
         let stack = self.stack(sp);
-        self.frames.push(Frame {
+        let frame = Frame {
             registers: core::array::from_fn(|number| cpu.register(number)),
             ccr: cpu.ccr(),
-            origin: Origin { pc: origin.pc.or(Some(cpu.pc())), ..origin },
+            way_back: WayBack { pc: way_back.pc.or(Some(cpu.pc())), ..way_back },
             stack,
             active_stack: cpu.active_stack(),
             returns_to,
             has_result: callback.has_result(),
-        });
+        };
+        self.manager()
+            .context
+            .waiting
+            .last_mut()
+            .into_iter()
+            .for_each(|waiting| waiting.pin(frame));
+        self.count_frames();
     }
 
     #[cold]
@@ -312,13 +332,13 @@ impl<S: TrapServer> Dispatcher<S> {
         memory: &mut M,
         callback: Callback,
         sp: u32,
-        origin: Origin,
+        way_back: WayBack,
     ) -> Result<Served, BusError> {
         let mut top = self.stack(sp);
         top.push(memory, STUB)?;
         let returns_to = self.return_stub.unwrap_or(top.sp);
         top.push_call(memory, callback, returns_to)?;
-        self.push_frame(cpu, origin, sp, callback, Some(returns_to));
+        self.push_frame(cpu, way_back, sp, callback, Some(returns_to));
         cpu.set_register(SP, top.sp);
         cpu.set_pc(callback.routine().address());
         Ok(Served::InCallback { callback, returns_to: Ptr::new(returns_to) })
@@ -337,18 +357,34 @@ impl<S: TrapServer> Dispatcher<S> {
                 && frame.active_stack == cpu.active_stack()
                 && mode.strip(sp) < mode.strip(frame.stack.sp)
         };
-        let Some(depth) = self.frames.iter().rposition(is_its_return) else {
+        let Some((above, frame)) = self.innermost(is_its_return) else {
             return Ok(Served::NotOurs);
         };
-        // An inner callback may have jumped straight back into this one.
-        while self.frames.len() > depth + 1 {
-            self.abandon(memory);
+        let mut inner = self.manager().context.waiting.iter().rev().take(above);
+        if inner.next_back().is_some_and(|waiting| waiting.note::<Frame>().is_none()) {
+            return Ok(Served::Blocked);
         }
-        let frame = &self.frames[depth];
+        // An inner callback may have jumped straight back into this one.
+        if !(0..above).all(|_| self.server.abandon(memory)) {
+            return Ok(Served::Blocked);
+        }
         let result =
             if frame.has_result { frame.stack.long(memory, 8_u32.wrapping_neg())? } else { 0 };
-        let frame = self.frames.remove(depth);
         self.go_on(cpu, memory, &frame, result)
+    }
+
+    /// The innermost frame that is `wanted`, and how many calls are suspended above its own.
+    #[inline]
+    fn innermost(&mut self, wanted: impl Fn(&Frame) -> bool) -> Option<(usize, Frame)> {
+        let mut calls = self.manager().context.waiting.iter().rev().enumerate();
+        calls.find_map(|(above, waiting)| {
+            Some((above, *waiting.note().filter(|frame| wanted(frame))?))
+        })
+    }
+
+    fn count_frames(&mut self) {
+        self.depth =
+            self.manager().context.waiting.iter().filter_map(Waiting::note::<Frame>).count();
     }
 
     /// Puts the CPU back as `frame` has it, and resumes that frame's call.
@@ -364,8 +400,10 @@ impl<S: TrapServer> Dispatcher<S> {
         }
         cpu.set_ccr(frame.ccr);
         let mut registers = registers_of(cpu);
+        self.manager().context.waiting.last_mut().and_then(Waiting::unpin::<Frame>);
         let outcome = self.server.resume(memory, result, &mut registers);
-        self.leave(cpu, memory, outcome, registers, frame.origin)
+        self.count_frames();
+        self.leave(cpu, memory, outcome, registers, frame.way_back)
     }
 
     fn stack(&mut self, sp: u32) -> Stack {

@@ -1,6 +1,7 @@
 //! From a trap or a host's call to the manager, and from its result back.
 
 use super::{Outcome, Registers, os, words};
+use crate::error::Result;
 use crate::manager::{Call, Caller, Invocation, MemoryManager, Progress};
 use crate::memory::{Guest, Memory, Watched};
 
@@ -71,8 +72,20 @@ impl MemoryManager {
         result: u32,
         registers: &mut Registers,
     ) -> Outcome {
-        let memory: &mut dyn Guest = &mut Watched::new(memory);
-        match self.resume_call(memory, result != 0) {
+        if !self.is_with_caller() {
+            return Outcome::NotOurs;
+        }
+        self.resume_with(&mut Watched::new(memory), Ok(result != 0), registers)
+    }
+
+    /// Ends the innermost suspended call's turn, whoever ran it.
+    pub(crate) fn resume_with(
+        &mut self,
+        memory: &mut dyn Guest,
+        answer: Result<bool>,
+        registers: &mut Registers,
+    ) -> Outcome {
+        match self.end_turn(memory, answer) {
             Some((
                 invocation,
                 Caller::Trap { word, registers: [d0, a0, a1, sp], .. },
@@ -105,11 +118,11 @@ impl MemoryManager {
         memory: &mut dyn Guest,
         word: u16,
         registers: &mut Registers,
-        sees_closures: bool,
+        is_recorded: bool,
     ) -> Outcome {
         let outer_stack = core::mem::replace(&mut self.context.stack_pointer, registers.sp);
         let saved = [registers.d0, registers.a0, registers.a1, registers.sp];
-        let caller = Caller::Trap { word, registers: saved, sees_closures };
+        let caller = Caller::Trap { word, registers: saved, is_recorded };
         let outcome = match os::decode(word, registers) {
             Some(invocation) => self.serve_call(memory, invocation, caller, word, registers),
             None if self.serve_zoneless(memory, word, registers) => Outcome::Done,

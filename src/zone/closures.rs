@@ -2,9 +2,9 @@
 
 use alloc::boxed::Box;
 
-use super::{Allocator, CLOSURE, GrowRequest, OnExit, Slot, Zone};
-use crate::error::{Error, Result};
-use crate::heap::{Allowance, Context, Request, Step, Stop};
+use super::{Allocator, CLOSURE, GrowRequest, OnExit, Zone};
+use crate::error::Result;
+use crate::heap::{Context, Step, Stop};
 use crate::layout::zone_header::{GZ_PROC, PURGE_PROC};
 use crate::memory::{Handle, Memory};
 
@@ -17,13 +17,13 @@ impl<M: Memory> Zone<M> {
         &mut self,
         function: impl FnMut(&mut Self, GrowRequest) -> bool + Send + 'static,
     ) -> Result<()> {
-        self.grow_zone.set(Some(Box::new(function)));
+        self.closures.grow_zone.set(Some(Box::new(function)));
         self.set_routine(GZ_PROC, CLOSURE)
     }
 
     /// Removes the grow-zone function.
     pub fn remove_grow_zone(&mut self) -> Result<()> {
-        self.grow_zone.set(None);
+        self.closures.grow_zone.set(None);
         self.set_routine(GZ_PROC, 0)
     }
 
@@ -34,13 +34,13 @@ impl<M: Memory> Zone<M> {
         &mut self,
         function: impl FnMut(&mut Self, Handle) + Send + 'static,
     ) -> Result<()> {
-        self.purge_warning.set(Some(Box::new(function)));
+        self.closures.purge_warning.set(Some(Box::new(function)));
         self.set_routine(PURGE_PROC, CLOSURE)
     }
 
     /// Removes the purge warning.
     pub fn remove_purge_warning(&mut self) -> Result<()> {
-        self.purge_warning.set(None);
+        self.closures.purge_warning.set(None);
         self.set_routine(PURGE_PROC, 0)
     }
 
@@ -68,50 +68,32 @@ impl<M: Memory> Zone<M> {
     /// or panics, the call is unwound.
     #[cold]
     fn call_back(&mut self, is_first: bool) -> Result<()> {
-        if is_first && self.depth == 0 {
-            self.allowance = Allowance::for_zone(self.allocator.get_mut().heap.bounds());
-        }
-        let call = self.context.suspend();
-        let (request, allowed) = (call.request, self.allowance.spend(call.request, self.depth));
-        self.depth += 1;
-        let mut waiting = OnExit::new((self, Some(call), None), |(zone, call, answer)| {
-            zone.depth -= 1;
-            call.take()
-                .into_iter()
-                .for_each(|call| zone.context.resume(call, *answer == Some(true)));
+        let answer = self.context.suspend(self.allocator.get_mut().heap.bounds(), is_first);
+        let mut waiting = OnExit::new((self, None), |(zone, answer)| {
+            zone.context.resume(*answer == Some(true));
             if answer.is_none() {
                 zone.allocator.get_mut().unwind(&mut zone.memory, &mut zone.context);
             }
         });
-        let (zone, _, answer) = &mut waiting.value;
-        *answer = Some(zone.run_closure(request, allowed)?);
+        let (zone, given) = &mut waiting.value;
+        *given = Some(answer.unwrap_or_else(|| zone.run_closure())?);
         Ok(())
     }
 
-    fn run_closure(&mut self, request: Request, allowed: bool) -> Result<bool> {
-        match request {
-            Request::GrowZone { needed, root, .. } if allowed => {
-                let request = GrowRequest { needed, root: Handle::new(root), zone: self.start() };
-                let answer = Slot::run(
+    fn run_closure(&mut self) -> Result<bool> {
+        let (start, Some(waiting)) = (self.start(), self.context.waiting.last()) else {
+            return Ok(false);
+        };
+        self.closures.lend(waiting.request, start).map_or_else(
+            |answer| answer,
+            |loan| {
+                Ok(loan.run(
                     self,
-                    |zone| Some(&mut zone.grow_zone),
-                    |grow, zone| grow(zone, request),
-                );
-                Ok(answer == Some(true))
-            }
-            Request::GrowZone { .. } => Ok(false),
-            Request::PurgeWarning { handle, .. } => {
-                let handle = Handle::new(handle);
-                if !allowed || self.purge_warning.is_lent() {
-                    return Err(Error::CallbackLimit(handle));
-                }
-                Slot::run(
-                    self,
-                    |zone| Some(&mut zone.purge_warning),
-                    |warn, zone| warn(zone, handle),
-                );
-                Ok(false)
-            }
-        }
+                    |grow, zone, request| grow(zone, request),
+                    |warn, zone, handle| warn(zone, handle),
+                    |zone, loan| zone.closures.take_back(loan),
+                ))
+            },
+        )
     }
 }

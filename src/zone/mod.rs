@@ -12,5 +12,5 @@ mod standalone;
 pub(crate) use allocator::Allocator;
 pub(crate) use header::{Header, Origin};
 pub use slot::GrowRequest;
-pub(crate) use slot::{CLOSURE, OnExit, Slot};
+pub(crate) use slot::{CLOSURE, Closures, OnExit};
 pub use standalone::Zone;

@@ -3,9 +3,9 @@
 use core::cell::RefCell;
 use core::fmt;
 
-use super::{Allocator, GrowRequest, Slot};
+use super::{Allocator, Closures, GrowRequest};
 use crate::error::{Error, Result};
-use crate::heap::{Allowance, Context, Damage, Growth, NewZone, Totals, check_on};
+use crate::heap::{Context, Damage, Growth, NewZone, Totals, check_on};
 use crate::layout::Bounds;
 use crate::layout::zone_header::InitParams;
 use crate::memory::{Buffer, FlatMemory, Handle, Memory, Ptr};
@@ -34,11 +34,7 @@ pub struct Zone<M = Buffer> {
     pub(super) allocator: RefCell<Allocator>,
     pub(super) context: Context,
     pub(super) family: &'static Family,
-    pub(super) grow_zone: Slot<GrowZone<M>>,
-    pub(super) purge_warning: Slot<PurgeWarning<M>>,
-    pub(super) allowance: Allowance,
-    /// How many calls are waiting for a closure.
-    pub(super) depth: usize,
+    pub(super) closures: Closures<GrowZone<M>, PurgeWarning<M>>,
 }
 
 impl Zone {
@@ -85,10 +81,7 @@ impl<M: Memory> Zone<M> {
             allocator: RefCell::new(allocator),
             context: Context::new(Growth::Never, family.has_read_only_zones),
             family,
-            grow_zone: Slot::default(),
-            purge_warning: Slot::default(),
-            allowance: Allowance::default(),
-            depth: 0,
+            closures: Closures::default(),
         }
     }
 

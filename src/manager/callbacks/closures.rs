@@ -3,27 +3,20 @@
 
 use alloc::boxed::Box;
 
+use super::waiting::{OWNERS_FUNCTION, Party};
 use crate::error::{Error, Result};
 use crate::layout::zone_header::{GZ_PROC, PURGE_PROC};
-use crate::manager::callbacks::waiting::Turn;
-use crate::manager::zones::ZoneKey;
-use crate::manager::{Callback, MemoryManager, ZoneChoice};
+use crate::manager::zones::{Closures, ZoneKey};
+use crate::manager::{MemoryManager, ZoneChoice};
 use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
-use crate::zone::{CLOSURE, GrowRequest, OnExit, Slot};
+use crate::zone::{CLOSURE, GrowRequest, OnExit};
 
-type GrowZone = dyn FnMut(&mut MemoryManager, &mut dyn Memory, GrowRequest) -> bool + Send;
-type PurgeWarning = dyn FnMut(&mut MemoryManager, &mut dyn Memory, Handle) + Send;
-
-#[derive(Default)]
-pub(crate) struct Closures {
-    grow_zone: Slot<GrowZone>,
-    purge_warning: Slot<PurgeWarning>,
-}
-
-impl Closures {
-    pub fn is_empty(&self) -> bool {
-        self.grow_zone.is_empty() && self.purge_warning.is_empty()
-    }
+/// How to reach the functions of the manager's owner in a call that it did not make itself. `run` is
+/// given `id`, and runs the one that the innermost suspended call waits for; `None` if it cannot.
+#[derive(Clone, Copy)]
+pub(crate) struct Owner {
+    pub id: usize,
+    pub run: fn(usize, &mut MemoryManager, &mut dyn Memory) -> Option<Result<bool>>,
 }
 
 #[derive(Default)]
@@ -106,11 +99,6 @@ impl MemoryManager {
         (self.hooks, self.context.is_hooked) = (Hooks::default(), false);
     }
 
-    #[cfg(feature = "script")]
-    pub(crate) fn has_hook_closures(&self) -> bool {
-        !self.hooks.are_returned
-    }
-
     pub(crate) fn set_routine(
         &mut self,
         memory: &mut dyn Guest,
@@ -132,38 +120,58 @@ impl MemoryManager {
         }
     }
 
+    /// Has the current zone's `field` stand for a function of the owner's. Gives the zone.
+    pub(crate) fn delegate(
+        &mut self,
+        memory: &mut dyn Guest,
+        field: u32,
+        owner: Owner,
+    ) -> Result<ZoneKey> {
+        self.set_routine(memory, ZoneChoice::Current, field, OWNERS_FUNCTION)?;
+        self.owner = Some(owner);
+        let key = self.zones().recent_key;
+        self.zones().get(key).into_iter().for_each(|node| node.is_delegated = true);
+        Ok(key)
+    }
+
+    pub(crate) fn has_zone(&mut self, key: ZoneKey) -> bool {
+        self.zones().get(key).is_some()
+    }
+
     /// Runs the closure, if there is one, whose turn the innermost suspended call waits for. If it
     /// panics, that call is unwound.
     pub(crate) fn run_closure(&mut self, memory: &mut dyn Guest) -> Result<bool> {
-        let Some(waiting) = self.waiting.last() else { return Ok(false) };
-        let owner = match waiting.turn {
-            Turn::Hook => None,
-            Turn::Guest if waiting.routine() == CLOSURE => Some(waiting.key),
-            Turn::Guest => return Ok(false),
+        let (Some(waiting), Some(&call)) =
+            (self.context.waiting.last(), self.calls_waiting().next_back())
+        else {
+            return Ok(false);
         };
-        let (callback, depth) = (waiting.callback, self.waiting.len());
+        let (party, request, depth) =
+            (self.party(waiting), waiting.request, self.suspended_calls());
         let mut running = OnExit::new((self, memory, depth - 1), |(this, memory, kept)| {
             this.unwind_to(*memory, *kept)
         });
         let (this, memory, kept) = &mut running.value;
-        let answer = match callback {
-            Callback::GrowZone { needed, root, zone, .. } => Ok(Slot::run(
-                *this,
-                |this| Some(&mut this.closures(owner)?.grow_zone),
-                |grow, this| grow(this, *memory, GrowRequest { needed, root, zone }),
-            ) == Some(true)),
-            Callback::PurgeWarning { handle, .. }
-                if this.closures(owner).is_some_and(|own| own.purge_warning.is_lent()) =>
+        let zone = (party == Party::Closure).then_some(call.key);
+        let answer = if party == Party::OwnersFunction {
+            let owner = this.owner;
+            owner.map_or(Ok(false), |owner| {
+                (owner.run)(owner.id, this, *memory).unwrap_or(request.refused())
+            })
+        } else {
+            match this
+                .closures(zone)
+                .map_or(Err(Ok(false)), |closures| closures.lend(request, call.zone))
             {
-                Err(Error::CallbackLimit(handle))
-            }
-            Callback::PurgeWarning { handle, .. } => {
-                Slot::run(
-                    *this,
-                    |this| Some(&mut this.closures(owner)?.purge_warning),
-                    |warn, this| warn(this, *memory, handle),
-                );
-                Ok(false)
+                Ok(loan) => Ok(loan.run(
+                    &mut (&mut **this, &mut **memory),
+                    |grow, (this, memory), request| grow(this, *memory, request),
+                    |warn, (this, memory), handle| warn(this, *memory, handle),
+                    |(this, _), loan| {
+                        _ = this.closures(zone).map(|closures| closures.take_back(loan))
+                    },
+                )),
+                Err(answer) => answer,
             }
         };
         // It has returned, so only the calls that it left suspended are given up.

@@ -12,4 +12,4 @@ mod tree;
 
 pub(super) use handles::Referent;
 pub use queries::Place;
-pub(crate) use tree::{Holder, Seat, ZoneKey, Zones};
+pub(crate) use tree::{Closures, Holder, Seat, ZoneKey, Zones};

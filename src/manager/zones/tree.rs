@@ -11,9 +11,15 @@ use slotmap::{Key, SlotMap};
 use crate::error::{Error, Result};
 use crate::heap::Tables;
 use crate::layout::{Block, Bounds};
-use crate::manager::Closures;
+use crate::manager::MemoryManager;
+use crate::memory::{Handle, Memory};
 use crate::options::Options;
-use crate::zone::Allocator;
+use crate::zone::{Allocator, GrowRequest};
+
+pub(crate) type Closures = crate::zone::Closures<
+    dyn FnMut(&mut MemoryManager, &mut dyn Memory, GrowRequest) -> bool + Send,
+    dyn FnMut(&mut MemoryManager, &mut dyn Memory, Handle) + Send,
+>;
 
 slotmap::new_key_type! {
     /// Goes stale when its zone is dropped.
@@ -47,6 +53,8 @@ pub(crate) struct Node {
     pub seat: Seat,
     depth: u32,
     pub closures: Closures,
+    /// Whether the manager's owner keeps functions under its key.
+    pub is_delegated: bool,
     /// Whether it was made as an application zone.
     pub is_application: bool,
 }
@@ -150,11 +158,13 @@ impl Zones {
             Allocator::new(bounds, self.options)
         });
         let (closures, is_application) = (Closures::default(), false);
-        let mut node = Node { allocator, start, seat, depth, closures, is_application };
+        let mut node =
+            Node { allocator, start, seat, depth, closures, is_delegated: false, is_application };
         let key = match self.met_at(start) {
             Some(key) => {
                 self.make_recent(ZoneKey::null());
                 swap(&mut node.closures, &mut self.nodes[key].closures);
+                node.is_delegated = self.nodes[key].is_delegated;
                 self.nodes[key] = node;
                 key
             }
@@ -203,7 +213,8 @@ impl Zones {
 
     /// Forgets every hint, and every zone but those with closures, `needed`, and the ones they are in.
     pub fn forget(&mut self, needed: impl IntoIterator<Item = ZoneKey>) {
-        let with_closures = self.nodes.iter().filter(|(_, node)| !node.closures.is_empty());
+        let with_closures =
+            self.nodes.iter().filter(|(_, node)| node.is_delegated || !node.closures.is_empty());
         let mut kept = BTreeSet::new();
         for mut key in with_closures.map(|(key, _)| key).chain(needed) {
             while let Some(node) = self.nodes.get(key).filter(|_| kept.insert(key)) {
