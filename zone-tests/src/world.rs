@@ -1,6 +1,7 @@
 //! A Mac as real programs leave it: blocks that are never written, copies of heap bytes, relaunches,
 //! nested zones, partitions and save states, with a second manager between any two calls.
 
+use std::collections::BTreeSet;
 use std::mem::take;
 
 use maczone::{
@@ -46,6 +47,9 @@ pub struct World {
     is_regular: bool,
     /// Whether the first manager is replaced by a restored one each time that it is saved.
     restores: bool,
+    /// Whether the second manager has freed a zone, perhaps unawares. If a like block takes its place,
+    /// the first cannot tell what is left from a damaged zone.
+    has_unseen_remains: bool,
     /// Every answer so far.
     pub answers: Vec<Result<Reply, Error>>,
 }
@@ -70,6 +74,7 @@ impl World {
             events: Vec::new(),
             is_regular: choice & 24 != 0,
             restores,
+            has_unseen_remains: false,
             answers: Vec::new(),
         };
         for &step in steps.as_chunks().0 {
@@ -90,6 +95,13 @@ impl World {
         let zones: Vec<_> = tenants.chain([self.current.unwrap_or(self.outside); 3]).collect();
         let zone = zones[usize::from(pick) % zones.len()];
         let index = (!self.blocks.is_empty()).then(|| usize::from(pick) % self.blocks.len());
+        // Nothing leads to the empty handles of a zone that is switched out, until a call has used it.
+        if self.turn == 1
+            && self.current.is_some()
+            && index.is_some_and(|index| self.blocks[index].contents.is_none())
+        {
+            self.call(Call::FreeMem, self.outside);
+        }
         match (kind, index) {
             (..56, _) => drop(self.allocate(zone, true, size)),
             (56..84, _) => drop(self.allocate(zone, false, size)),
@@ -160,6 +172,7 @@ impl World {
             true => Call::DisposeHandle(Handle::new(block.address)),
             false => Call::DisposePtr(Ptr::new(block.address)),
         };
+        self.has_unseen_remains |= self.turn == 1 && block.tenant.is_some();
         self.blocks.remove(index);
         self.call(call, block.zone);
         block.tenant.into_iter().for_each(|zone| self.lose_zone(zone));
@@ -181,6 +194,7 @@ impl World {
                 matches!(event, Event::Disposed { handle, .. } if handle.address() == block.address)
             });
             let is_due = block.is_handle && block.contents.is_some() && self.turn == 0;
+            self.has_unseen_remains |= self.turn == 1 && block.tenant.is_some();
             assert!(is_told || !is_due, "nothing was heard of {:#x}", block.address);
             block.tenant.into_iter().for_each(|zone| self.lose_zone(zone));
         }
@@ -296,7 +310,17 @@ impl World {
 
     fn verify(&mut self) {
         let mac = &self.managers[0];
-        mac.check(&self.ram).unwrap_or_else(|damage| panic!("{damage}"));
+        let checked = if self.has_unseen_remains {
+            self.blocks
+                .iter()
+                .map(|block| block.zone)
+                .collect::<BTreeSet<_>>()
+                .into_iter()
+                .try_for_each(|zone| mac.check_zone(&self.ram, zone))
+        } else {
+            mac.check(&self.ram)
+        };
+        checked.unwrap_or_else(|damage| panic!("{damage}"));
         let application = self.current.unwrap_or(self.outside);
         assert_eq!(mac.application_zone(&self.ram), Ok(application));
         for event in take(&mut self.events) {

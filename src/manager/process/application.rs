@@ -86,11 +86,17 @@ impl MemoryManager {
         let is_replaced = |zone: &Bounds| {
             system != Some(*zone) && partition.as_ref().is_none_or(|room| room.contains(&old))
         };
-        if let Some(old) = self.zones().view(memory, old).filter(is_replaced) {
-            self.drop_zones(memory, old.start..old.end());
+        let covered = adjoined.map_or(start, |system| system.end())..zone.bounds.end();
+        match self.zones().view(memory, old).filter(is_replaced) {
+            Some(old) if old.start <= covered.end && covered.start <= old.end() => {
+                self.drop_zones(memory, covered.start.min(old.start)..covered.end.max(old.end()));
+            }
+            old => {
+                old.into_iter().for_each(|old| self.drop_zones(memory, old.start..old.end()));
+                self.drop_zones(memory, covered);
+            }
         }
         if let Some(system) = adjoined {
-            self.drop_zones(memory, system.end()..start);
             let trailer =
                 geometry(self.options, system.mode).growth_limit(start - system.mode.min_block());
             self.in_zone(

@@ -175,8 +175,7 @@ impl MemoryManager {
         let appl_limit = stack_base - launch.stack_size;
         let params = InitParams { start, limit, more_masters: APPLICATION_MASTERS, grow_zone: 0 };
         let zone = self.plan_zone(memory, params, self.mode())?;
-        // The block is new, so a header at its start is not a zone that is being replaced.
-        memory.write_u32(start, 0)?;
+
         self.write_zone(memory, zone, true)?;
         memory.fill_bytes(stack_base, end - stack_base, 0)?;
         let min_stack = self.global(memory, globals::MIN_STACK)?.min(launch.stack_size);

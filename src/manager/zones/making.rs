@@ -24,6 +24,7 @@ impl MemoryManager {
         let params = InitParams { start: self.strip(params.start), limit, ..params };
         let format = self.new_zone_format(memory);
         let zone = self.plan_zone(memory, params, format)?;
+        self.drop_zones(memory, zone.bounds.start..zone.bounds.end());
         self.write_zone(memory, zone, false)?;
         self.raise_hi_heap_mark(memory, limit);
         if makes_current {
@@ -61,13 +62,13 @@ impl MemoryManager {
         NewZone::plan(memory, params, geometry(self.options, format), self.mode())
     }
 
+    /// Writes a zone and enters it. Those that it covers have been dropped.
     pub(crate) fn write_zone(
         &mut self,
         memory: &mut dyn Guest,
         zone: NewZone,
         is_application: bool,
     ) -> Result<()> {
-        self.drop_zones(memory, zone.bounds.start..zone.bounds.end());
         zone.write(memory)?;
         let new = zone.bounds;
         let (mut seat, is_astray) = self.zones().seat_of(memory, new);
