@@ -155,20 +155,6 @@ impl<'a> Guest<'a> {
             .is_some_and(|write| unsafe { write(userdata, address, bytes.as_ptr(), bytes.len()) });
         is_written.then_some(()).ok_or(BusError::new(address))
     }
-
-    /// A copy that is not from one window to another.
-    #[cold]
-    fn copy_in_pieces(&mut self, from: u32, to: u32, len: u32) -> Result<(), BusError> {
-        let mut buffer = [0; 256];
-        for done in (0..len).step_by(buffer.len()) {
-            let count = (len - done).min(buffer.len() as u32);
-            let skip = if to > from { len - done - count } else { done };
-            let piece = &mut buffer[..count as usize];
-            maczone::Memory::read_bytes(self, after(from, skip)?, piece)?;
-            maczone::Memory::write_bytes(self, after(to, skip)?, piece)?;
-        }
-        Ok(())
-    }
 }
 
 fn after(address: u32, offset: u32) -> Result<u32, BusError> {
@@ -223,7 +209,7 @@ impl maczone::Memory for Guest<'_> {
     fn copy_bytes(&mut self, from: u32, to: u32, len: u32) -> Result<(), BusError> {
         let [source, target] = [from, to].map(|address| self.find(address, len as usize));
         let (Some((source, _)), Some((target, false))) = (source, target) else {
-            return self.copy_in_pieces(from, to, len);
+            return Piecewise(self).copy_bytes(from, to, len);
         };
         // SAFETY: `find` has kept both ranges inside windows.
         unsafe { ptr::copy(source, target, len as usize) };
@@ -234,5 +220,22 @@ impl maczone::Memory for Guest<'_> {
         if let Some(events) = &mut self.events {
             events.extend(Event::new(event));
         }
+    }
+}
+
+/// For a copy that is not from one window to another: the trait's own goes by reads and writes.
+struct Piecewise<'a, 'b>(&'a mut Guest<'b>);
+
+impl maczone::Memory for Piecewise<'_, '_> {
+    accesses! {
+        u8: read_u8 write_u8;
+    }
+
+    fn read_bytes(&self, address: u32, bytes: &mut [u8]) -> Result<(), BusError> {
+        self.0.read_bytes(address, bytes)
+    }
+
+    fn write_bytes(&mut self, address: u32, bytes: &[u8]) -> Result<(), BusError> {
+        self.0.write_bytes(address, bytes)
     }
 }

@@ -53,8 +53,13 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// Makes a free block above one that is in use, from bytes already counted in `zcbFree`.
     pub(super) fn split_off(&mut self, at: u32, size: u32) -> Result<Block> {
         self.state.index.add_start(at);
-        let unmerged = self.free_block_at(at + size)?.is_some();
-        self.write_free(Block::free(at, size), unmerged)
+        self.write_free(Block::free(at, size), self.may_be_free(at + size))
+    }
+
+    /// Whether a free block may start at `at`. It cannot fail, so that it may follow a write.
+    #[inline(always)]
+    pub(super) fn may_be_free(&self, at: u32) -> bool {
+        at < self.limit() && Block::read(self.memory, F::MODE, at).ok().is_none_or(Block::is_free)
     }
 
     /// Forgets a free block that another is taking over.
@@ -101,11 +106,16 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         if merged.size == block.size { Ok(block) } else { self.write_free(merged, unmerged) }
     }
 
-    /// Frees a block, and merges it upwards until it is `up_to` long.
+    /// Frees a block, and merges it upwards until it is `up_to` long. A failed read stops it before
+    /// it has written, and only if there is merging to do.
     #[inline(always)]
     pub fn vacate(&mut self, block: Block, up_to: u32) -> Result<Block> {
-        let (free, unmerged) =
-            self.join_following(Block::free(block.at, block.size), up_to, drop)?;
+        let free = Block::free(block.at, block.size);
+        let (free, unmerged) = if up_to == 0 {
+            (free, self.may_be_free(free.end()))
+        } else {
+            self.join_following(free, up_to, drop)?
+        };
         self.add_free_bytes(block.size);
         let below = self.note_free_below(block.at);
         if block.is_nonrelocatable() {
@@ -113,6 +123,13 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
             self.note_gap_around(free, below);
         }
         self.write_free(free, unmerged)
+    }
+
+    /// Passes on how releasing a block went that nothing leads to any more. If it could not be merged,
+    /// it is freed all the same.
+    #[inline]
+    pub fn free_regardless<T>(&mut self, block: Block, released: Result<T>) -> Result<()> {
+        released.map(drop).inspect_err(|_| _ = self.vacate(block, 0))
     }
 
     /// Frees a block, if it is in use, and merges it both ways. `absorbed` hears of each free

@@ -4,7 +4,7 @@ use super::blocks::{FREED_PATTERN, NEW_PATTERN};
 use super::{ALL, Heap, Role, Tree};
 use crate::error::{FaultKind, Result};
 use crate::layout::{Block, Format, HandleState, Live};
-use crate::memory::{Event, Handle, Memory, Ptr};
+use crate::memory::{Event, Handle, Memory, Ptr, insist};
 
 impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// Points a relocatable block's master pointer at it.
@@ -18,15 +18,23 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         self.live(handle).map(|live| live.block).ok_or(FaultKind::MasterPointer.at(handle))
     }
 
+    /// Copies bytes over a free block, or part of it, which stays whole if that fails.
+    #[inline]
+    pub(super) fn copy_over(&mut self, free: Block, from: u32, to: u32, len: u32) -> Result<()> {
+        let copied = self.memory.copy_bytes(from, to, len);
+        Ok(copied.inspect_err(|_| _ = self.write_header(free))?)
+    }
+
     /// Copies a movable block, header and all, to `to`. The caller mends what it leaves behind.
     #[inline(always)]
     pub(super) fn move_block(
         &mut self,
         block: Block,
         state: HandleState,
+        free: Block,
         to: u32,
     ) -> Result<Block> {
-        self.memory.copy_bytes(block.at, to, block.size)?;
+        self.copy_over(free, block.at, to, block.size)?;
         self.state.index.remove_start(block.at);
         self.arrive(block.placed(to, block.size), state, block.at)
     }
@@ -63,12 +71,25 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         Ok(())
     }
 
+    /// [`take`](Self::take), with `contents`: an address and a length. They are read before any header changes.
+    pub fn take_with_contents(
+        &mut self,
+        free: Block,
+        like: Block,
+        len: u32,
+        contents: (u32, u32),
+    ) -> Result<Block> {
+        let (from, kept) = contents;
+        self.memory.copy_bytes(from, free.data(F::MODE), kept)?;
+        self.take(free, like, len).inspect(|&block| self.report_move(block, from, kept))
+    }
+
     /// Gives a handle a block of `len` bytes in `free`, with the contents of its old one, which
     /// the caller then frees.
     pub fn transplant(&mut self, live: Live, free: Block, len: u32) -> Result<Block> {
-        let block = self.take(free, live.block, len)?;
         let kept = live.block.logical_size(F::MODE).min(len);
-        self.copy_contents(live.block.data(F::MODE), block, kept)?;
+        let block =
+            self.take_with_contents(free, live.block, len, (live.block.data(F::MODE), kept))?;
         self.poison(block.data(F::MODE) + kept, block.end(), NEW_PATTERN)?;
         self.attach(block, live.state)?;
         self.poison_freed(live.block)?;
@@ -83,8 +104,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         let carried = self.carry(&mut hole, n, &mut vacated_end);
         self.state.index.add_start(hole.at);
         self.state.index.note_packed(free.at, vacated_end.max(free.at));
-        let unmerged = matches!(self.free_block_at(hole.end()), Ok(Some(_)));
-        self.write_free(hole, unmerged)?;
+        self.write_free(hole, self.may_be_free(hole.end()))?;
         self.poison(hole.data(F::MODE), vacated_end, FREED_PATTERN)?;
         carried.map(|()| hole)
     }
@@ -103,7 +123,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
             if state.is_locked() || self.handle_of(next) == self.pinned {
                 break;
             }
-            hole.at = self.move_block(next, state, hole.at)?.end();
+            hole.at = self.move_block(next, state, *hole, hole.at)?.end();
             *vacated_end = next.end();
         }
         Ok(())
@@ -118,7 +138,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// place, free and unmerged.
     pub fn move_to_top_of(&mut self, free: Block, block: Block) -> Result<Block> {
         let (state, to) = (self.state_of(block)?, free.end() - block.size);
-        self.memory.copy_bytes(block.at, to, block.size)?;
+        self.copy_over(free, block.at, to, block.size)?;
         if to > free.at {
             self.write_free(Block::free(free.at, to - free.at), false)?;
         }
@@ -141,7 +161,11 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         }
         let (from, to) = (block.at + others, last.end() - block.size);
         if last.is_free() {
-            self.memory.copy_bytes(from, to, block.size)?;
+            let copied = self.copy_over(last, from, to, block.size);
+            if copied.is_err() && others > 0 {
+                self.arrive(block.placed(from, block.size), state, block.at)?;
+            }
+            copied?;
             self.forget_free(last);
         }
         if to != block.at {
@@ -163,7 +187,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         let (len, to) = (hole.at - at, at + hole.size);
         self.forget_starts(at, hole.at)?;
         self.forget_free(hole);
-        self.memory.copy_bytes(at, to, len)?;
+        self.copy_over(hole, at, to, len)?;
         self.adopt_moved(to, len, at)?;
         self.poison(at + Self::HEADER, to.min(at + len), FREED_PATTERN)?;
         self.note_free_below(at);
@@ -186,8 +210,8 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     fn adopt_moved(&mut self, start: u32, len: u32, from: u32) -> Result<()> {
         let mut done = 0;
         while done < len {
-            let block = self.block(start + done)?;
-            let state = self.state_of(block.placed(from + done, block.size))?;
+            let block = insist(|| self.block(start + done))?;
+            let state = insist(|| self.state_of(block.placed(from + done, block.size)))?;
             self.arrive(block, state, from + done)?;
             done += block.size;
         }
@@ -196,8 +220,9 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// Moves a block's header up by `distance`, leaving its contents for the caller to bring.
     pub fn move_header(&mut self, at: u32, distance: u32) -> Result<()> {
-        let block = self.block(at)?;
-        let (moved, state) = (block.placed(at + distance, block.size), self.state_of(block)?);
+        let block = insist(|| self.block(at))?;
+        let (moved, state) =
+            (block.placed(at + distance, block.size), insist(|| self.state_of(block))?);
         self.write_header(moved)?;
         self.state.index.remove_start(at);
         self.state.index.add_start(moved.at);

@@ -73,7 +73,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         });
     }
 
-    /// Says that a block's contents are being thrown away. The caller frees it.
+    /// Says that the contents of a block that has just been freed are thrown away.
     #[inline(always)]
     pub fn discard(&mut self, block: Block) -> Result<()> {
         self.memory.observe(freed(block, F::MODE));

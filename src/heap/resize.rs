@@ -76,7 +76,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     ) -> Result<Block> {
         let need = self.physical(size) - block.size;
         let above = self.free_block_at(block.end())?.filter(|_| distance < need);
-        let moved = self.move_block(block, self.state_of(block)?, block.at - distance)?;
+        let moved = self.move_block(block, self.state_of(block)?, below, block.at - distance)?;
         if distance < below.size {
             self.write_free(Block::free(below.at, below.size - distance), false)?;
         }

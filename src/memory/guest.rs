@@ -1,27 +1,69 @@
 //! A host's memory with its type taken off, so that what uses it is compiled once.
 
+use core::cell::Cell;
+
 use super::{BusError, Event, Memory, forward_accesses};
 
 /// Any host's memory, during a call.
-pub(crate) trait Guest: Memory {}
+pub(crate) trait Guest: Memory {
+    /// A read that has failed since this was last asked, and whether that address answers by now.
+    fn take_failed_read(&self) -> Option<(BusError, bool)>;
+}
 
 /// Makes a [`Guest`] of memory, or of a reference to some.
+///
+/// Much code takes a failed read for a sign of a bad address, which it mostly is. Keeping it here
+/// lets the end of a call tell when it was not.
 #[derive(Debug)]
 pub(crate) struct Watched<M> {
     pub inner: M,
+    failed_read: Cell<Option<(BusError, bool)>>,
 }
 
 impl<M> Watched<M> {
     #[inline]
     pub fn new(inner: M) -> Self {
-        Self { inner }
+        Self { inner, failed_read: Cell::new(None) }
     }
 }
 
-impl<M: Memory> Guest for Watched<M> {}
+impl<M: Memory> Watched<M> {
+    #[cold]
+    #[inline(never)]
+    fn note(&self, error: BusError, address: u32, len: usize) -> BusError {
+        let answers = self.inner.read_bytes(address, &mut [0; 16][..len.min(16)]).is_ok()
+            && self.inner.read_u8(error.address()).is_ok();
+        if !matches!(self.failed_read.get(), Some((_, true))) {
+            self.failed_read.set(Some((error, answers)));
+        }
+        error
+    }
+}
+
+impl<M: Memory> Guest for Watched<M> {
+    #[inline]
+    fn take_failed_read(&self) -> Option<(BusError, bool)> {
+        self.failed_read.take()
+    }
+}
+
+macro_rules! watched_reads {
+    ($($name:ident($($arg:ident: $ty:ty),*) -> $out:ty = $len:expr;)*) => {$(
+        #[inline]
+        fn $name(&self, address: u32, $($arg: $ty),*) -> Result<$out, BusError> {
+            self.inner.$name(address, $($arg),*).map_err(|error| self.note(error, address, $len))
+        }
+    )*};
+}
 
 impl<M: Memory> Memory for Watched<M> {
-    forward_accesses!(self => self.inner);
+    watched_reads! {
+        read_u8() -> u8 = 1;
+        read_u16() -> u16 = 2;
+        read_u32() -> u32 = 4;
+        read_bytes(bytes: &mut [u8]) -> () = bytes.len();
+    }
+    forward_accesses!(@writes self => self.inner);
 
     fn grow_to(&mut self, end: u32) {
         self.inner.grow_to(end);

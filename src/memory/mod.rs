@@ -106,7 +106,7 @@ pub trait Memory {
         Ok(())
     }
 
-    /// Copies `len` bytes. The ranges may overlap.
+    /// Copies `len` bytes. The ranges may overlap. If a read fails, the source must be as it was.
     fn copy_bytes(&mut self, from: u32, to: u32, len: u32) -> Result<(), BusError> {
         copy_in_chunks(self, from, to, len)
     }
@@ -121,9 +121,15 @@ pub trait Memory {
         Ok(())
     }
 
-    /// Exchanges the `low` bytes at `address` with the `high` bytes that follow them.
+    /// Exchanges the `low` bytes at `address` with the `high` bytes that follow them. If a read fails,
+    /// they must be as they were.
     fn rotate_bytes(&mut self, address: u32, low: u32, high: u32) -> Result<(), BusError> {
-        offset(offset(address, low as usize)?, high as usize)?;
+        let (end, mut buffer) =
+            (offset(offset(address, low as usize)?, high as usize)?, [0; CHUNK as usize]);
+        // There is no way back from halfway, so all of it is read first.
+        for at in (address..end).step_by(CHUNK as usize) {
+            self.read_bytes(at, &mut buffer[..(end - at).min(CHUNK) as usize])?;
+        }
         let (mut start, mut low, mut high) = (address, low, high);
         // Swap equal pieces into place until the lower part fits the buffer.
         while low > CHUNK && high > CHUNK {
@@ -136,15 +142,14 @@ pub trait Memory {
                 low -= high;
             }
         }
-        let mut buffer = [0; CHUNK as usize];
         let held = &mut buffer[..low.min(high) as usize];
         if low <= high {
-            self.read_bytes(start, held)?;
-            self.copy_bytes(start + low, start, high)?;
+            insist(|| self.read_bytes(start, held))?;
+            insist(|| self.copy_bytes(start + low, start, high))?;
             self.write_bytes(start + high, held)
         } else {
-            self.read_bytes(start + low, held)?;
-            self.copy_bytes(start, start + high, low)?;
+            insist(|| self.read_bytes(start + low, held))?;
+            insist(|| self.copy_bytes(start, start + high, low))?;
             self.write_bytes(start, held)
         }
     }
@@ -189,21 +194,42 @@ fn offset(address: u32, by: usize) -> Result<u32, BusError> {
     u32::try_from(by).ok().and_then(|by| address.checked_add(by)).ok_or(BusError::new(address))
 }
 
+/// Makes a read that a move which is under way cannot do without, twice if need be.
+pub(crate) fn insist<T, E>(mut read: impl FnMut() -> Result<T, E>) -> Result<T, E> {
+    read().or_else(|_| read())
+}
+
 fn copy_in_chunks<M: Memory + ?Sized>(
     memory: &mut M,
     from: u32,
     to: u32,
     len: u32,
 ) -> Result<(), BusError> {
+    let Err((error, done)) = copy_chunks(memory, from, to, len) else { return Ok(()) };
+    if from.abs_diff(to) < done {
+        let skip = if to > from { len - done } else { 0 };
+        copy_chunks(memory, to + skip, from + skip, done).ok();
+    }
+    Err(error)
+}
+
+/// A failure comes with the number of bytes that had been copied.
+fn copy_chunks<M: Memory + ?Sized>(
+    memory: &mut M,
+    from: u32,
+    to: u32,
+    len: u32,
+) -> Result<(), (BusError, u32)> {
     let mut buffer = [0; CHUNK as usize];
-    let mut left = len;
-    while left > 0 {
-        let count = left.min(CHUNK);
-        let skip = if to > from { left - count } else { len - left } as usize;
-        let chunk = &mut buffer[..count as usize];
-        memory.read_bytes(offset(from, skip)?, chunk)?;
-        memory.write_bytes(offset(to, skip)?, chunk)?;
-        left -= count;
+    for done in (0..len).step_by(CHUNK as usize) {
+        let count = (len - done).min(CHUNK);
+        let (skip, chunk) = (
+            if to > from { len - done - count } else { done } as usize,
+            &mut buffer[..count as usize],
+        );
+        let read = offset(from, skip).and_then(|at| memory.read_bytes(at, chunk));
+        read.and_then(|()| memory.write_bytes(offset(to, skip)?, chunk))
+            .map_err(|error| (error, done))?;
     }
     Ok(())
 }
@@ -213,8 +239,8 @@ fn swap<M: Memory + ?Sized>(memory: &mut M, a: u32, b: u32, len: u32) -> Result<
     for done in (0..len).step_by(CHUNK as usize) {
         let count = (len - done).min(CHUNK);
         let held = &mut buffer[..count as usize];
-        memory.read_bytes(a + done, held)?;
-        memory.copy_bytes(b + done, a + done, count)?;
+        insist(|| memory.read_bytes(a + done, held))?;
+        insist(|| memory.copy_bytes(b + done, a + done, count))?;
         memory.write_bytes(b + done, held)?;
     }
     Ok(())
@@ -224,6 +250,9 @@ fn swap<M: Memory + ?Sized>(memory: &mut M, a: u32, b: u32, len: u32) -> Result<
 macro_rules! forward_accesses {
     ($this:ident => $inner:expr) => {
         forward_accesses!(@reads $this => $inner);
+        forward_accesses!(@writes $this => $inner);
+    };
+    (@writes $this:ident => $inner:expr) => {
         forward_accesses!(@write $this => $inner; write_u8(value: u8); write_u16(value: u16);
             write_u32(value: u32); write_bytes(bytes: &[u8]); copy_bytes(to: u32, len: u32);
             fill_bytes(len: u32, value: u8); rotate_bytes(low: u32, high: u32););

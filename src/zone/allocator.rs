@@ -2,10 +2,10 @@
 
 use super::calls::Calls;
 use super::{Header, Origin};
-use crate::error::{Result, bad_handle, nil_handle};
+use crate::error::{Error, Result, bad_handle, nil_handle};
 use crate::heap::{Context, HeapState, PurgeSpace, Step, Stop, Subject, Tables};
 use crate::layout::{Block, Bounds, HandleState, Mode, zone_header};
-use crate::memory::Memory;
+use crate::memory::{Guest, Memory};
 use crate::options::Options;
 use crate::policy::{Hints, Placement, geometry, open};
 
@@ -31,6 +31,10 @@ macro_rules! calls {
                 let Self { heap, hints, .. } = self;
                 open!(heap, hints, memory, context, |$zone| $work)
             };
+            if let Err(Stop::Failed(Error::Bus(_))) = step {
+                // It may have stopped between telling the index and writing.
+                self.heap.distrust();
+            }
             if context.is_resuming() && !matches!(step, Err(Stop::Callback)) {
                 self.unwind(memory, context);
             }
@@ -87,6 +91,17 @@ impl Allocator {
             let Self { heap, hints, .. } = self;
             let _: Result<()> = open!(heap, hints, memory, context, |zone| zone.heap().unwind());
             context.drop_frames();
+        }
+    }
+
+    /// The cause of a failed call: a read that failed on the way, if that should have been answered.
+    #[cold]
+    pub fn blame(&self, memory: &dyn Guest, error: Error) -> Error {
+        match memory.take_failed_read() {
+            Some((bus, answers)) if answers || self.heap.bounds().spans(bus.address()) => {
+                bus.into()
+            }
+            _ => error,
         }
     }
 

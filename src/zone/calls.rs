@@ -64,8 +64,8 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
         let live = self.heap().own_block(handle)?;
         check_writable(self.heap(), handle)?;
         if let Some(Live { block, .. }) = live {
-            self.heap().discard(block)?;
             self.release(block)?;
+            self.heap().discard(block)?;
         }
         self.heap().memory().observe(Event::Disposed { handle: Handle::new(handle) });
         Ok(self.heap().push_master(handle)?)
@@ -117,8 +117,8 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
                 return Err(Error::PurgeLocked(Handle::new(to)).into());
             }
             Some(old) => {
-                heap.discard(old.block)?;
                 self.release(old.block)?;
+                self.heap().discard(old.block)?;
             }
             None => {}
         }
@@ -175,8 +175,8 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
         if heap.is_read_only() {
             return Err(Error::ReadOnlyPtr(Ptr::new(data)).into());
         }
-        heap.discard(block)?;
-        Ok(self.release(block)?)
+        self.release(block)?;
+        Ok(self.heap().discard(block)?)
     }
 
     fn compact_mem(&mut self, size: u32) -> Step<u32> {

@@ -6,7 +6,7 @@ use super::{Allocator, CLOSURE, GrowRequest, OnExit, Zone};
 use crate::error::Result;
 use crate::heap::{Context, Step, Stop};
 use crate::layout::zone_header::{GZ_PROC, PURGE_PROC};
-use crate::memory::{Handle, Memory};
+use crate::memory::{Guest, Handle, Memory, Watched};
 
 impl<M: Memory> Zone<M> {
     /// Installs the function that is called when compacting, growing and purging have all failed.
@@ -52,13 +52,16 @@ impl<M: Memory> Zone<M> {
     #[inline]
     pub(super) fn run<T>(
         &mut self,
-        call: impl Fn(&mut Allocator, &mut M, &mut Context) -> Step<T>,
+        call: impl Fn(&mut Allocator, &mut Watched<M>, &mut Context) -> Step<T>,
     ) -> Result<T> {
         let mut is_first = true;
+        self.memory.take_failed_read();
         loop {
             match call(self.allocator.get_mut(), &mut self.memory, &mut self.context) {
                 Ok(value) => return Ok(value),
-                Err(Stop::Failed(error)) => return Err(error),
+                Err(Stop::Failed(error)) => {
+                    return Err(self.allocator.get_mut().blame(&self.memory, error));
+                }
                 Err(Stop::Callback) => self.call_back(core::mem::take(&mut is_first))?,
             }
         }

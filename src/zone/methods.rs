@@ -1,10 +1,10 @@
 //! The Memory Manager's calls on a zone that stands alone.
 
-use super::{Header, Zone};
+use super::{Allocator, Header, Zone};
 use crate::error::{Error, Result};
 use crate::heap::{MaxMem, PurgeSpace, Subject};
 use crate::layout::HandleState;
-use crate::memory::{Handle, Memory, Ptr};
+use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
 
 impl<M: Memory> Zone<M> {
     /// Allocates a relocatable block, unlocked and unpurgeable. Its contents are not set.
@@ -59,8 +59,9 @@ impl<M: Memory> Zone<M> {
     /// The handle of the block whose contents start at `ptr`.
     #[doc(alias = "RecoverHandle")]
     pub fn recover_handle(&self, ptr: Ptr) -> Result<Handle> {
-        let handle = self.allocator.borrow_mut().recover(&self.memory, ptr.address());
-        handle.map(Handle::new).ok_or(Error::NotRelocatable(ptr))
+        self.ask(|zone, memory| {
+            zone.recover(memory, ptr.address()).map(Handle::new).ok_or(Error::NotRelocatable(ptr))
+        })
     }
 
     /// Purges an unlocked block, whether or not it is marked purgeable.
@@ -183,7 +184,7 @@ impl<M: Memory> Zone<M> {
     /// The zone's free bytes, block headers included.
     #[doc(alias = "FreeMem")]
     pub fn free_mem(&self) -> Result<u32> {
-        self.allocator.borrow().free_mem(&self.memory)
+        self.ask(|zone, memory| zone.free_mem(memory))
     }
 
     /// Purges everything purgeable, and says what could then be allocated.
@@ -225,6 +226,14 @@ impl<M: Memory> Zone<M> {
         self.run(|zone, memory, context| zone.reserve_mem(memory, context, size))
     }
 
+    /// Makes a call that only reads.
+    #[inline]
+    fn ask<T>(&self, question: impl FnOnce(&mut Allocator, &Watched<M>) -> Result<T>) -> Result<T> {
+        let zone = &mut *self.allocator.borrow_mut();
+        self.memory.take_failed_read();
+        question(zone, &self.memory).map_err(|error| zone.blame(&self.memory, error))
+    }
+
     #[inline]
     fn strip(&self, address: u32) -> u32 {
         self.allocator.borrow().heap.bounds().strip(address)
@@ -239,7 +248,7 @@ impl<M: Memory> Zone<M> {
 
     fn use_handle(&mut self, handle: Handle) -> Result<Header> {
         let handle = self.not_nil(handle)?;
-        self.allocator.get_mut().use_handle(&self.memory, handle)
+        self.ask(|zone, memory| zone.use_handle(memory, handle))
     }
 
     fn change_state(
@@ -254,13 +263,13 @@ impl<M: Memory> Zone<M> {
     /// The address and size of a handle's contents.
     pub(super) fn contents(&self, handle: Handle) -> Result<(u32, u32)> {
         let address = self.not_nil(handle)?;
-        let header = self.allocator.borrow_mut().header(&self.memory, address)?;
+        let header = self.ask(|zone, memory| zone.header(memory, address))?;
         header.map(|header| (header.data(), header.size())).ok_or(Error::NilHandle(handle))
     }
 
     pub(super) fn ptr_contents(&self, ptr: Ptr) -> Result<(u32, u32)> {
         let (bounds, data) = (self.bounds()?, self.strip(ptr.address()));
-        let block = self.allocator.borrow_mut().pointer(&self.memory, data)?;
+        let block = self.ask(|zone, memory| zone.pointer(memory, data))?;
         Ok((data, block.logical_size(bounds.mode)))
     }
 }

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::heap::{Context, Damage, Growth, NewZone, Totals, check_on};
 use crate::layout::Bounds;
 use crate::layout::zone_header::InitParams;
-use crate::memory::{Buffer, FlatMemory, Handle, Memory, Ptr};
+use crate::memory::{Buffer, FlatMemory, Handle, Memory, Ptr, Watched};
 use crate::options::Options;
 use crate::policy::{Family, geometry};
 
@@ -29,7 +29,7 @@ type PurgeWarning<M> = dyn FnMut(&mut Zone<M>, Handle) + Send;
 /// ```
 #[doc(alias = "THz")]
 pub struct Zone<M = Buffer> {
-    pub(super) memory: M,
+    pub(super) memory: Watched<M>,
     /// Queries fill its tables too.
     pub(super) allocator: RefCell<Allocator>,
     pub(super) context: Context,
@@ -75,6 +75,7 @@ impl<M: Memory> Zone<M> {
 
     fn from_parts(memory: M, bounds: Bounds, options: Options) -> Self {
         let (family, mut allocator) = (Family::of(options.rom), Allocator::new(bounds, options));
+        let memory = Watched::new(memory);
         allocator.prepare(&memory);
         Self {
             memory,
@@ -133,17 +134,17 @@ impl<M: Memory> Zone<M> {
 
     /// The memory under the zone.
     pub fn memory(&self) -> &M {
-        &self.memory
+        &self.memory.inner
     }
 
     /// The memory under the zone, to write as a guest would.
     pub fn memory_mut(&mut self) -> &mut M {
-        &mut self.memory
+        &mut self.memory.inner
     }
 
     /// Gives the memory back.
     pub fn into_memory(self) -> M {
-        self.memory
+        self.memory.inner
     }
 
     /// Drops what the host remembers of the heap, so that every answer is that of a zone that has
@@ -167,25 +168,25 @@ impl<M: FlatMemory> Zone<M> {
     /// The contents of a relocatable block.
     pub fn bytes(&self, handle: Handle) -> Result<&[u8]> {
         let (data, len) = self.contents(handle)?;
-        Ok(self.memory.slice(data, len as usize)?)
+        Ok(self.memory.inner.slice(data, len as usize)?)
     }
 
     /// The contents of a relocatable block, for writing.
     pub fn bytes_mut(&mut self, handle: Handle) -> Result<&mut [u8]> {
         let (data, len) = self.contents(handle)?;
-        Ok(self.memory.slice_mut(data, len as usize)?)
+        Ok(self.memory.inner.slice_mut(data, len as usize)?)
     }
 
     /// The contents of a nonrelocatable block.
     pub fn ptr_bytes(&self, ptr: Ptr) -> Result<&[u8]> {
         let (data, len) = self.ptr_contents(ptr)?;
-        Ok(self.memory.slice(data, len as usize)?)
+        Ok(self.memory.inner.slice(data, len as usize)?)
     }
 
     /// The contents of a nonrelocatable block, for writing.
     pub fn ptr_bytes_mut(&mut self, ptr: Ptr) -> Result<&mut [u8]> {
         let (data, len) = self.ptr_contents(ptr)?;
-        Ok(self.memory.slice_mut(data, len as usize)?)
+        Ok(self.memory.inner.slice_mut(data, len as usize)?)
     }
 }
 

@@ -51,6 +51,7 @@ impl MemoryManager {
         caller: Caller,
         result: Result<Reply>,
     ) -> Progress {
+        let result = result.map_err(|error| self.zones().recent.blame(memory, error));
         if !self.context.displaced.is_empty() {
             self.drop_displaced(memory);
         }

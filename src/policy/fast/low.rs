@@ -4,7 +4,7 @@ use super::Fast;
 use crate::error::{Error, FaultKind, Result};
 use crate::heap::{Step, Stretch, Surely, Tree};
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
+use crate::memory::{Memory, insist};
 
 /// How many locked blocks a pointer passes before it follows the one before it.
 const LOCKS: u32 = 8;
@@ -107,14 +107,19 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
             return Ok(Some(first));
         }
         let evicted = self.evict_all(start, start + n);
-        // Every nonrelocatable block here is one that was set aside.
+        insist(|| self.free_set_aside(start, start + n))?;
+        evicted?;
+        Ok(Some(self.heap.block_holding(start)?).filter(|hole| hole.is_free() && hole.size >= n))
+    }
+
+    /// Every nonrelocatable block in `start..end` is one that was set aside.
+    fn free_set_aside(&mut self, start: u32, end: u32) -> Result<()> {
         let mut at = self.heap.block_holding(start)?.at;
-        while at < start + n {
+        while at < end {
             let block = self.heap.block(at)?;
             at = if block.is_nonrelocatable() { self.merge(block)? } else { block }.end();
         }
-        evicted?;
-        Ok(Some(self.heap.block_holding(start)?).filter(|hole| hole.is_free() && hole.size >= n))
+        Ok(())
     }
 
     /// Sets the free space in `start..end` aside, so that nothing lands there, and then each

@@ -87,7 +87,8 @@ impl<'a, M: Memory + ?Sized, F: Format> Fast<'a, M, F> {
         self.hints.bins.remove(free);
         self.bin_remainder(free, self.heap.physical(len));
         self.heap.transplant(live, free, len)?;
-        self.merge(live.block).map(drop)
+        let merged = self.merge(live.block);
+        self.heap.free_regardless(live.block, merged)
     }
 
     /// Carries a hole upwards until it is `n` long or a fixed block stops it.

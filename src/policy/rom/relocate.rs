@@ -69,7 +69,8 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
     pub(super) fn take_and_release(&mut self, free: Block, n: u32) -> Result<()> {
         let like = self.heap.like_nonrelocatable();
         let block = self.heap.take(free, like, n - F::MODE.header_size())?;
-        self.release(block)
+        let released = self.release(block);
+        self.heap.free_regardless(block, released)
     }
 
     /// Frees the place that a block with the flags `state` has left.
@@ -80,6 +81,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
             self.heap.set_rover(old.at | u32::from(state.bits()) << 24);
             return Ok(());
         }
-        self.release(old)
+        let released = self.release(old);
+        self.heap.free_regardless(old, released)
     }
 }

@@ -12,7 +12,7 @@ use super::Rom;
 use crate::error::Result;
 use crate::heap::{ALL, Role};
 use crate::layout::{Block, Format, Live};
-use crate::memory::Memory;
+use crate::memory::{Memory, insist};
 
 /// More blocks than this in one shuffle are copied at each step, so that no call allocates.
 const MOST_UNCOPIED: usize = 64;
@@ -39,29 +39,32 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
         let (len, data) = (live.block.logical_size(F::MODE), live.block.data(F::MODE));
         let uncopied = &mut self.uncopied.0;
         let waiting = uncopied.peek().filter(|lowest| lowest.0.0 == live.block.at).copied();
-        let contents = waiting.and_then(|_| uncopied.pop()).map_or(data, |lowest| lowest.0.1);
-        let waits = may_wait.contains(&free.at) && uncopied.len() < MOST_UNCOPIED;
+        let contents = waiting.map_or(data, |lowest| lowest.0.1);
+        let waits = may_wait.contains(&free.at)
+            && uncopied.len() - usize::from(waiting.is_some()) < MOST_UNCOPIED;
         if self.heap.context.fills {
             return self.heap.transplant(live, free, len).map(drop);
         }
-        let block = self.heap.take(free, live.block, len)?;
-        if waits {
-            uncopied.push(Reverse((block.at, contents)));
+        let block = if waits {
+            self.heap.take(free, live.block, len)?
         } else {
-            self.heap.copy_contents(contents, block, len)?;
-        }
+            self.heap.take_with_contents(free, live.block, len, (contents, len))?
+        };
+        waiting.and_then(|_| uncopied.pop());
+        uncopied.extend(waits.then_some(Reverse((block.at, contents))));
         self.heap.attach(block, live.state)
     }
 
     /// Brings the contents of evicted blocks to their headers, before anything else can see them.
     pub(super) fn copy_contents_home(&mut self) -> Result<()> {
+        let mut result = Ok(());
         while let Some(Reverse((header, contents))) = self.uncopied.0.pop() {
-            let copied = self.heap.block(header).and_then(|block| {
+            result = result.and(insist(|| {
+                let block = self.heap.block(header)?;
                 self.heap.copy_contents(contents, block, block.logical_size(F::MODE))
-            });
-            copied.inspect_err(|_| self.uncopied.0.clear())?;
+            }));
         }
-        Ok(())
+        result
     }
 
     /// If the blocks above `aside` are inching through the free block above them, takes them all

@@ -8,6 +8,7 @@ mod command;
 mod cpu;
 mod debugging;
 mod emulator;
+mod failing_bus;
 mod fast_policy;
 mod forms;
 mod heap_tools;
