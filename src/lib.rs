@@ -44,7 +44,7 @@ pub use heap::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS, MaxMem, PurgeSpace};
 pub use layout::{BlockKind, HandleState, Mode};
 pub use manager::{
     Call, Debugging, Invocation, Launch, MacBuilder, MemoryManager, Partition, Place, Reply,
-    SavedState, ZoneChoice,
+    SavedState, Signature, ZoneChoice,
 };
 pub use memory::{
     Buffer, BusError, Event, FlatMemory, Handle, Lent, Memory, MutMemory, Observed, Ptr, Ram,

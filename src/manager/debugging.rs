@@ -76,7 +76,7 @@ impl MemoryManager {
     /// Scrambles the zone of the call that is running.
     #[inline]
     pub(super) fn scramble_if_debugging(&mut self, memory: &mut dyn Guest) -> Step<()> {
-        if !self.debugging.contains(Debugging::SCRAMBLE) {
+        if !core::mem::take(&mut self.owes_scramble) {
             return Ok(());
         }
         self.zones.get_mut().allocator(self.call_zone).scramble(memory, &mut self.context)

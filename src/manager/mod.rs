@@ -20,6 +20,8 @@ pub(crate) use callbacks::closures::Owner;
 pub(crate) use callbacks::waiting::OWNERS_FUNCTION;
 pub(crate) use callbacks::waiting::{Caller, Progress};
 pub use calls::call::{Call, Invocation, Reply, ZoneChoice};
+pub use calls::signature::Signature;
+pub(crate) use calls::signature::{Argument, Returns};
 pub use debugging::Debugging;
 pub use process::builder::MacBuilder;
 pub use process::partitions::{Launch, Partition};
@@ -74,6 +76,8 @@ pub struct MemoryManager {
     pub(crate) temporary_zone: u32,
     partitions: Partitions,
     debugging: Debugging,
+    /// Whether the running call has yet to scramble its zone.
+    owes_scramble: bool,
     error: Option<Error>,
     damage: Option<Damage>,
 }
@@ -97,6 +101,7 @@ impl MemoryManager {
             temporary_zone: 0,
             partitions: Partitions::default(),
             debugging: Debugging::empty(),
+            owes_scramble: false,
             error: None,
             damage: None,
         };

@@ -5,7 +5,7 @@ use super::{Registers, TrapFlags};
 use crate::error::{Error, Result};
 use crate::layout::zone_header::InitParams;
 use crate::layout::{HandleState, globals};
-use crate::manager::{Call, Invocation, MemoryManager, Reply, ZoneChoice};
+use crate::manager::{Call, Invocation, MemoryManager, Reply, Returns, ZoneChoice};
 use crate::memory::{Guest, Handle, Memory, Ptr};
 
 // Bit 8 does not change which routine runs.
@@ -78,16 +78,11 @@ pub(super) fn decode(word: u16, registers: &Registers) -> Option<Invocation> {
 #[inline]
 pub(super) fn deliver(word: u16, call: Call, result: Result<Reply>, registers: &mut Registers) {
     let Reply { value, second } = result.unwrap_or_default();
-    let (d0, a0) = match call {
-        Call::NewHandle { .. }
-        | Call::NewEmptyHandle
-        | Call::NewPtr { .. }
-        | Call::GetZone
-        | Call::HandleZone(_)
-        | Call::PtrZone(_) => (result.map(|_| 0), Some(value)),
-        Call::RecoverHandle(_) => (Ok(registers.d0), Some(value)),
-        Call::MaxMem | Call::PurgeSpace => (result.map(|_| value), Some(second)),
-        _ => (result.map(|_| value), None),
+    let (d0, a0) = match call.signature().returns {
+        Returns::NewHandle | Returns::NewPtr | Returns::Zone => (result.map(|_| 0), Some(value)),
+        Returns::Handle => (Ok(registers.d0), Some(value)),
+        Returns::TwoNumbers => (result.map(|_| value), Some(second)),
+        Returns::Nothing | Returns::Number => (result.map(|_| value), None),
     };
     a0.into_iter().for_each(|a0| registers.set_a0(word, a0));
     registers.set_result(d0);

@@ -190,34 +190,6 @@ impl Call {
     pub const fn set_state(handle: Handle, set: HandleState) -> Self {
         Self::ChangeState { handle, clear: HandleState::from_bits_retain(u8::MAX), set }
     }
-
-    /// The handles and the pointer that the call works on.
-    pub(crate) fn subjects(self) -> ([Option<Handle>; 2], Option<Ptr>) {
-        match self {
-            Self::DisposeHandle(handle)
-            | Self::GetHandleSize(handle)
-            | Self::SetHandleSize(handle, _)
-            | Self::ReallocateHandle(handle, _)
-            | Self::EmptyHandle(handle)
-            | Self::HandleZone(handle)
-            | Self::MoveHHi(handle)
-            | Self::HGetState(handle)
-            | Self::ChangeState { handle, .. }
-            | Self::HandToHand(handle)
-            | Self::PtrToXHand { to: handle, .. }
-            | Self::PtrAndHand { to: handle, .. }
-            | Self::Munger { handle, .. } => ([Some(handle), None], None),
-            Self::GiveBlock { from, to } | Self::HandAndHand { from, to } => {
-                ([Some(from), Some(to)], None)
-            }
-            Self::RecoverHandle(ptr)
-            | Self::DisposePtr(ptr)
-            | Self::GetPtrSize(ptr)
-            | Self::SetPtrSize(ptr, _)
-            | Self::PtrZone(ptr) => ([None; 2], Some(ptr)),
-            _ => ([None; 2], None),
-        }
-    }
 }
 
 /// What a [`Call`] returns.

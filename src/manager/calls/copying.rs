@@ -1,6 +1,6 @@
 //! `BlockMove`, and the calls that copy into handles.
 
-use super::perform::Target;
+use super::target::Target;
 use crate::error::{Result, bad_handle, check_size};
 use crate::heap::Step;
 use crate::manager::{MemoryManager, ZoneChoice};
@@ -158,7 +158,7 @@ impl MemoryManager {
     ) -> Step<u32> {
         let copying = self.context.resumed().map_or_else(|| self.measure(memory, source), Ok)?;
         self.context.source = copying.source_handle();
-        let made = self.in_zone(memory, Target::Zone(zone), true, |zone, memory, context| {
+        let made = self.in_zone(memory, Target::Zone(zone), |zone, memory, context| {
             zone.new_handle(memory, context, copying.len, false)
         });
         self.context.source = 0;

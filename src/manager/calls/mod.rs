@@ -2,7 +2,10 @@
 
 pub(super) mod call;
 mod copying;
+mod disposal;
 mod methods;
 mod munger;
-pub(super) mod perform;
+mod perform;
 mod short_cut;
+pub(super) mod signature;
+pub(super) mod target;

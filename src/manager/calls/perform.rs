@@ -1,26 +1,15 @@
 //! From a [`Call`] to the allocator of its zone, and from the result to `MemErr`.
 
 use super::copying::Source;
-use crate::error::{Error, Result, bad_handle, check_size, nil_handle};
-use crate::heap::{Context, Step, Stop, Subject};
+use super::target::Target;
+use crate::error::{Error, Result, check_size};
+use crate::heap::{Step, Stop, Subject};
 use crate::layout::globals;
 use crate::layout::zone_header::{GZ_PROC, InitParams};
 
-use crate::manager::zones::{Referent, ZoneKey};
-use crate::manager::{Call, Caller, Invocation, MemoryManager, Progress, Reply, ZoneChoice};
-use crate::memory::{Guest, Handle, Memory, Ptr};
-use crate::zone::Allocator;
-
-/// How a call names its zone.
-#[derive(Clone, Copy)]
-pub(crate) enum Target {
-    Zone(ZoneChoice),
-    /// A handle that must have a block.
-    Block(u32),
-    /// A handle that may be empty, but not nil.
-    Handle(u32),
-    Ptr(u32),
-}
+use crate::manager::zones::Referent;
+use crate::manager::{Call, Caller, Debugging, Invocation, MemoryManager, Progress, Reply};
+use crate::memory::{Guest, Handle, Memory};
 
 impl MemoryManager {
     /// Makes a call, as far as its end or a callback that `caller` has to run.
@@ -31,6 +20,8 @@ impl MemoryManager {
         invocation: Invocation,
         caller: Caller,
     ) -> Progress {
+        self.owes_scramble = self.debugging.contains(Debugging::SCRAMBLE)
+            && invocation.call.signature().may_move_blocks;
         let step = match self.check_if_debugging(memory) {
             Ok(()) => self.perform(memory, invocation),
             Err(error) => Err(error.into()),
@@ -84,38 +75,6 @@ impl MemoryManager {
         Progress::Returned(result)
     }
 
-    /// Hands a call to the allocator of its zone. A call that is being resumed has its zone already.
-    #[inline]
-    pub(crate) fn in_zone<T>(
-        &mut self,
-        memory: &mut dyn Guest,
-        target: Target,
-        may_move: bool,
-        work: impl FnOnce(&mut Allocator, &mut dyn Guest, &mut Context) -> Step<T>,
-    ) -> Step<T> {
-        if !self.context.is_resuming() {
-            self.call_zone = self.zone_of(memory, target)?;
-            if may_move {
-                self.scramble_if_debugging(memory)?;
-            }
-        }
-        work(self.zones.get_mut().allocator(self.call_zone), memory, &mut self.context)
-    }
-
-    #[inline]
-    fn zone_of(&mut self, memory: &dyn Memory, target: Target) -> Result<ZoneKey> {
-        match target {
-            Target::Zone(choice) => self.chosen_zone(memory, choice),
-            Target::Block(handle) => self.use_handle(memory, handle)?.1.ok_or(bad_handle(handle)),
-            Target::Handle(handle) => {
-                self.zone_of_handle(memory, handle)?.ok_or(nil_handle(handle))
-            }
-            Target::Ptr(data) => {
-                self.zones().zone_of_ptr(memory, data).map(|key| self.zones().use_zone(key))
-            }
-        }
-    }
-
     /// Runs a call from the top until it ends or needs a callback.
     pub(crate) fn perform(
         &mut self,
@@ -124,14 +83,9 @@ impl MemoryManager {
     ) -> Step<Reply> {
         let (choice, mode) = (invocation.zone, self.mode());
         let chosen = Target::Zone(choice);
-        macro_rules! moving {
+        macro_rules! on {
             ($target:expr, $call:ident($($argument:expr),*)) => {
-                self.in_zone(memory, $target, true, |zone, memory, context| zone.$call(memory, context $(, $argument)*))?
-            };
-        }
-        macro_rules! still {
-            ($target:expr, $call:ident($($argument:expr),*)) => {
-                self.in_zone(memory, $target, false, |zone, memory, context| zone.$call(memory, context $(, $argument)*))?
+                self.in_zone(memory, $target,  |zone, memory, context| zone.$call(memory, context $(, $argument)*))?
             };
         }
         macro_rules! plain {
@@ -142,11 +96,11 @@ impl MemoryManager {
         Ok(match invocation.call {
             Call::NewHandle { size, clear } => {
                 check_size(size)?;
-                let handle = moving!(chosen, new_handle(size, clear));
+                let handle = on!(chosen, new_handle(size, clear));
                 self.partitions.note_new(handle, choice).into()
             }
             Call::NewEmptyHandle => {
-                let handle = moving!(chosen, new_empty_handle());
+                let handle = on!(chosen, new_empty_handle());
                 self.partitions.note_new(handle, choice).into()
             }
             Call::DisposeHandle(handle) => self.dispose(memory, plain!(handle))?.into(),
@@ -158,8 +112,7 @@ impl MemoryManager {
             }
             Call::ReallocateHandle(handle, size) => {
                 check_size(size)?;
-                moving!(Target::Handle(plain!(handle)), reallocate_handle(plain!(handle), size))
-                    .into()
+                on!(Target::Handle(plain!(handle)), reallocate_handle(plain!(handle), size)).into()
             }
             Call::EmptyHandle(handle)
                 if !self.context.is_resuming() && self.holds_nil(memory, plain!(handle)) =>
@@ -167,7 +120,7 @@ impl MemoryManager {
                 ().into()
             }
             Call::EmptyHandle(handle) => {
-                still!(Target::Handle(plain!(handle)), empty_handle(plain!(handle))).into()
+                on!(Target::Handle(plain!(handle)), empty_handle(plain!(handle))).into()
             }
             Call::GiveBlock { from, to } => {
                 let home = self.zone_of(memory, Target::Handle(plain!(to)))?;
@@ -182,7 +135,7 @@ impl MemoryManager {
                 if self.use_handle(memory, handle.address())?.0.live.state.is_locked() {
                     return Err(Error::MoveLocked(Handle::new(plain!(handle))).into());
                 }
-                moving!(Target::Handle(plain!(handle)), move_h_hi(plain!(handle))).into()
+                on!(Target::Handle(plain!(handle)), move_h_hi(plain!(handle))).into()
             }
             Call::HGetState(handle) => {
                 u32::from(self.use_handle(memory, handle.address())?.0.live.state.bits()).into()
@@ -200,7 +153,7 @@ impl MemoryManager {
 
             Call::NewPtr { size, clear } => {
                 check_size(size)?;
-                moving!(chosen, new_ptr(size, clear)).into()
+                on!(chosen, new_ptr(size, clear)).into()
             }
             Call::DisposePtr(ptr) => self.dispose_pointer(memory, plain!(ptr))?.into(),
             Call::GetPtrSize(ptr) => {
@@ -208,31 +161,30 @@ impl MemoryManager {
                 block.logical_size(zone.mode).into()
             }
             Call::SetPtrSize(ptr, size) => {
-                moving!(Target::Ptr(plain!(ptr)), resize(Subject::Ptr(plain!(ptr)), size)).into()
+                on!(Target::Ptr(plain!(ptr)), resize(Subject::Ptr(plain!(ptr)), size)).into()
             }
             Call::PtrZone(ptr) => self.zones().pointer(memory, plain!(ptr))?.0.start.into(),
 
-            Call::FreeMem => self
-                .in_zone(memory, chosen, false, |zone, memory, _| Ok(zone.free_mem(memory)?))?
-                .into(),
-            Call::MaxMem => Reply {
-                value: moving!(chosen, max_mem()),
-                second: self.room_to_grow(memory, choice),
-            },
+            Call::FreeMem => {
+                self.in_zone(memory, chosen, |zone, memory, _| Ok(zone.free_mem(memory)?))?.into()
+            }
+            Call::MaxMem => {
+                Reply { value: on!(chosen, max_mem()), second: self.room_to_grow(memory, choice) }
+            }
             Call::MaxBlock => {
                 let margin = self.family.max_block_margin;
-                still!(chosen, max_block(margin)).into()
+                on!(chosen, max_block(margin)).into()
             }
             Call::PurgeSpace => {
-                let space = still!(chosen, purge_space());
+                let space = on!(chosen, purge_space());
                 Reply { value: space.total, second: space.contiguous }
             }
-            Call::CompactMem(size) => moving!(chosen, compact_mem(size)).into(),
-            Call::PurgeMem(size) => moving!(chosen, purge_mem(size)).into(),
-            Call::ReserveMem(size) => moving!(chosen, reserve_mem(size)).into(),
-            Call::MoreMasters => moving!(chosen, more_masters(None)).into(),
+            Call::CompactMem(size) => on!(chosen, compact_mem(size)).into(),
+            Call::PurgeMem(size) => on!(chosen, purge_mem(size)).into(),
+            Call::ReserveMem(size) => on!(chosen, reserve_mem(size)).into(),
+            Call::MoreMasters => on!(chosen, more_masters(None)).into(),
             Call::MoreMasterPointers(count) => {
-                moving!(chosen, more_masters(Some(count).filter(|&count| count > 0))).into()
+                on!(chosen, more_masters(Some(count).filter(|&count| count > 0))).into()
             }
 
             Call::PtrToHand { from, len } => {
@@ -281,67 +233,15 @@ impl MemoryManager {
         })
     }
 
-    #[inline]
-    pub(crate) fn dispose(&mut self, memory: &mut dyn Guest, handle: u32) -> Step<()> {
-        if let Some(key) = self.zone_of_handle(memory, handle)? {
-            let live = self.zones().bounds(key).live(memory, handle);
-            if live.is_some_and(|live| self.may_hold_zones(memory, live.block)) {
-                let block = self.use_handle(memory, handle)?.0.live.block;
-                self.drop_tenants(memory, key, block);
-            }
-            self.in_known_zone(key, |zone, context| zone.dispose_handle(memory, context, handle))?;
-            self.partitions.temporaries.note_disposed(handle);
-        }
-        Ok(())
-    }
-
     pub(crate) fn resize_handle(
         &mut self,
         memory: &mut dyn Guest,
         handle: u32,
         size: u32,
     ) -> Step<()> {
-        self.in_zone(memory, Target::Block(handle), true, |zone, memory, context| {
+        self.in_zone(memory, Target::Block(handle), |zone, memory, context| {
             zone.set_handle_size(memory, context, handle, size)
         })
-    }
-
-    fn dispose_pointer(&mut self, memory: &mut dyn Guest, data: u32) -> Step<()> {
-        let key = self.zone_of(memory, Target::Ptr(data))?;
-        let header = self.zones().bounds(key).pointer_header(memory, data);
-        if header.is_some_and(|block| self.may_hold_zones(memory, block)) {
-            let block = self.zones().allocator(key).pointer(memory, data)?;
-            self.drop_tenants(memory, key, block);
-        }
-        self.in_known_zone(key, |zone, context| zone.dispose_ptr(memory, context, data))
-    }
-
-    fn give_block_in(
-        &mut self,
-        memory: &mut dyn Guest,
-        key: ZoneKey,
-        from: u32,
-        to: u32,
-    ) -> Step<()> {
-        let old = self.zones().allocator(key).header(memory, to)?.map(|header| header.live);
-        if let Some(old) = old.filter(|old| {
-            from != to && !old.state.is_locked() && self.may_hold_zones(memory, old.block)
-        }) {
-            self.drop_tenants(memory, key, old.block);
-        }
-        self.in_known_zone(key, |zone, context| zone.give_block(memory, context, from, to))
-    }
-
-    /// Hands a call to a zone that dropping others may have shown to be gone.
-    #[inline]
-    fn in_known_zone(
-        &mut self,
-        key: ZoneKey,
-        work: impl FnOnce(&mut Allocator, &mut Context) -> Step<()>,
-    ) -> Step<()> {
-        let zones = self.zones.get_mut();
-        zones.get(key).ok_or(Error::ZoneGone(Ptr::NIL))?;
-        work(zones.allocator(key), &mut self.context)
     }
 
     /// Whether a handle is nil, or a variable of the program's that holds nil.

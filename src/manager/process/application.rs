@@ -4,7 +4,7 @@ use crate::error::{Error, Result};
 use crate::heap::Step;
 use crate::layout::zone_header::InitParams;
 use crate::layout::{Bounds, globals};
-use crate::manager::calls::perform::Target;
+use crate::manager::calls::target::Target;
 use crate::manager::{MemoryManager, ZoneChoice};
 use crate::memory::{Guest, Memory, Ptr};
 use crate::policy::geometry;
@@ -99,12 +99,9 @@ impl MemoryManager {
         if let Some(system) = adjoined {
             let trailer =
                 geometry(self.options, system.mode).growth_limit(start - system.mode.min_block());
-            self.in_zone(
-                memory,
-                Target::Zone(ZoneChoice::System),
-                false,
-                |zone, memory, context| zone.extend(memory, context, Some(trailer)),
-            )?;
+            self.in_zone(memory, Target::Zone(ZoneChoice::System), |zone, memory, context| {
+                zone.extend(memory, context, Some(trailer))
+            })?;
         }
         self.write_zone(memory, zone, true)?;
         for (global, value) in [
@@ -200,7 +197,7 @@ impl MemoryManager {
     /// `MaxApplZone`.
     pub(crate) fn maximise_application_zone(&mut self, memory: &mut dyn Guest) -> Step<()> {
         let zone = ZoneChoice::At(Ptr::new(self.global(memory, globals::APPL_ZONE)?));
-        let limit = self.in_zone(memory, Target::Zone(zone), false, |zone, memory, context| {
+        let limit = self.in_zone(memory, Target::Zone(zone), |zone, memory, context| {
             zone.extend(memory, context, None).map(|_| zone.heap.bounds().limit)
         })?;
         self.raise_hi_heap_mark(memory, limit);
@@ -222,7 +219,7 @@ impl MemoryManager {
     /// What `MaxMem` gives in A0. As in the ROM it depends on `TheZone`, even with SYS.
     pub(crate) fn room_to_grow(&mut self, memory: &mut dyn Guest, choice: ZoneChoice) -> u32 {
         let choice = if choice == ZoneChoice::System { ZoneChoice::Current } else { choice };
-        let limit = self.in_zone(memory, Target::Zone(choice), false, |zone, memory, context| {
+        let limit = self.in_zone(memory, Target::Zone(choice), |zone, memory, context| {
             zone.growth_limit(memory, context)
         });
         limit.unwrap_or(0).saturating_sub(self.global(memory, globals::HEAP_END).unwrap_or(0))

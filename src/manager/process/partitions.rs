@@ -308,7 +308,7 @@ impl MemoryManager {
 
     /// A call may have changed the size of the handles that it was on.
     pub(crate) fn note_changed_temporaries(&mut self, call: Call) {
-        for handle in call.subjects().0.into_iter().flatten() {
+        for handle in call.signature().handles() {
             self.partitions.temporaries.note_changed(self.strip(handle.address()));
         }
     }

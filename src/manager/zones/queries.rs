@@ -3,7 +3,7 @@
 use super::handles::Referent;
 use crate::heap::BlockInfo;
 use crate::layout::{Block, Bounds};
-use crate::manager::{Call, MemoryManager};
+use crate::manager::{Argument, Call, MemoryManager};
 use crate::memory::{Handle, Memory, Ptr, ReadOnly};
 
 /// A place in one of the manager's zones.
@@ -120,8 +120,10 @@ impl MemoryManager {
             }
             _ => self.place_of_address(memory, self.strip(ptr.address())).is_some(),
         };
-        let (handles, ptr) = call.subjects();
-        !(handles.into_iter().flatten().all(|handle| is_our_handle(self.strip(handle.address())))
-            && ptr.is_none_or(is_our_ptr))
+        !call.signature().arguments().all(|argument| match argument {
+            Argument::Handle(handle) => is_our_handle(self.strip(handle.address())),
+            Argument::Block(ptr) => is_our_ptr(ptr),
+            Argument::Long(_) => true,
+        })
     }
 }
