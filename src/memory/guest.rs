@@ -1,5 +1,6 @@
 //! A host's memory with its type taken off, so that what uses it is compiled once.
 
+use alloc::vec::Vec;
 use core::cell::Cell;
 
 use super::{BusError, Event, Memory, forward_accesses};

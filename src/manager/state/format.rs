@@ -29,6 +29,7 @@ pub(super) struct SavedZone {
     pub mode: Mode,
     pub holder: SavedHolder,
     pub is_application: bool,
+    pub is_used: bool,
     pub masters: Vec<u32>,
 }
 
@@ -80,7 +81,12 @@ impl Contents {
         longs.extend(world_longs(self.outside));
         longs.push(self.zones.len() as u32);
         for zone in &self.zones {
-            longs.extend([zone.start, zone.limit, zone.mode.bits(), zone.is_application.into()]);
+            longs.extend([
+                zone.start,
+                zone.limit,
+                zone.mode.bits(),
+                u32::from(zone.is_application) | u32::from(zone.is_used) << 1,
+            ]);
             longs.extend(holder_longs(zone.holder));
             longs.push(zone.masters.len() as u32);
             longs.extend(&zone.masters);
@@ -153,7 +159,7 @@ impl Reader<'_> {
     }
 
     fn zone(&mut self) -> Option<SavedZone> {
-        let [start, limit, bits, is_application] = self.longs()?;
+        let [start, limit, bits, flags] = self.longs()?;
         let (mode, holder) = (mode_of(bits)?, self.holder()?);
         let masters = self.list(|reader| Some(reader.longs::<1>()?[0]))?;
         let is_sound = start > holder.zone
@@ -165,7 +171,8 @@ impl Reader<'_> {
             limit,
             mode,
             holder,
-            is_application: is_application != 0,
+            is_application: flags & 1 != 0,
+            is_used: flags & 2 != 0,
             masters,
         })
     }

@@ -68,8 +68,8 @@ impl MemoryManager {
         };
         zones.make_recent(ZoneKey::default());
         for key in zones.met_in(0..u32::MAX) {
-            let Some((seat, is_application)) =
-                zones.get(key).map(|node| (node.seat, node.is_application))
+            let Some((seat, is_application, is_used)) =
+                zones.get(key).map(|node| (node.seat, node.is_application, node.is_used))
             else {
                 continue;
             };
@@ -79,7 +79,15 @@ impl MemoryManager {
             let (Bounds { start, limit, mode, .. }, masters) =
                 (heap.bounds(), heap.masters.iter().collect());
             let holder = SavedHolder { zone: parent, block: seat.block };
-            contents.zones.push(SavedZone { start, limit, mode, holder, is_application, masters });
+            contents.zones.push(SavedZone {
+                start,
+                limit,
+                mode,
+                holder,
+                is_application,
+                is_used,
+                masters,
+            });
         }
         for (&start, &Running { holder, stack_base, world }) in &partitions.running {
             let zone = zones.get(holder.zone).map_or(0, |node| node.start);
@@ -111,7 +119,9 @@ impl MemoryManager {
             };
             let bounds = Bounds::new(saved.start, saved.limit, saved.mode, machine);
             let key = zones.insert(bounds, seat);
-            zones.get(key).into_iter().for_each(|node| node.is_application = saved.is_application);
+            zones.get(key).into_iter().for_each(|node| {
+                (node.is_application, node.is_used) = (saved.is_application, saved.is_used)
+            });
             let heap = &mut zones.allocator(key).heap;
             heap.set_bounds(bounds);
             saved.masters.iter().for_each(|&master| _ = heap.masters.insert(master));

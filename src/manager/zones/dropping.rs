@@ -22,7 +22,7 @@ impl MemoryManager {
                 continue;
             };
             let zone = zones.read(memory, start);
-            self.remove_zone_alone(key);
+            self.remove_zone_alone(memory, key);
             let Some(zone) = zone else { continue };
             report_dropped(memory, zone);
             self.partitions.temporaries.note_dropped(zone);
@@ -33,12 +33,13 @@ impl MemoryManager {
         }
     }
 
-    /// Takes a zone out of the tree, and gives its place to those inside it.
-    pub(super) fn remove_zone_alone(&mut self, key: ZoneKey) {
+    /// Takes a zone out of the tree, and gives its place to those that live inside it.
+    pub(super) fn remove_zone_alone(&mut self, memory: &dyn Memory, key: ZoneKey) {
         let zones = self.zones();
         let Some(seat) = zones.get(key).map(|node| node.seat) else { return };
         for start in zones.children(key).clone() {
-            zones.met_at(start).into_iter().for_each(|child| zones.set_seat(child, seat));
+            let child = zones.met_at(start).filter(|&child| zones.is_seated(memory, child));
+            child.into_iter().for_each(|child| zones.set_seat(child, seat));
         }
         zones.remove(key);
     }

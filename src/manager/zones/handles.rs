@@ -102,30 +102,30 @@ impl Zones {
         };
         let zone = self.bounds(key);
         if zone.strip(master) == 0 {
-            return match holder?.filter(|&holder| zone.is_master_slot(holder, handle)) {
-                Some(holder) => {
-                    self.zone_of_empty(memory, key, holder, handle).map(Referent::Master)
-                }
-                None => Ok(Referent::Nil),
+            let Some(holder) = holder?.filter(|holder| !holder.is_free()) else {
+                return Ok(Referent::Nil);
             };
+            let own = zone.is_master_slot(holder, handle).then_some(key);
+            let inner = self.zone_of_empty(memory, key, holder, handle)?;
+            return Ok(inner.or(own).map_or(Referent::Nil, Referent::Master));
         }
         let is_in_rom =
             zone.outside_header(memory, handle, machine).is_some() && zone.is_read_only(memory);
         is_in_rom.then_some(Referent::Master(key)).or(fake).ok_or(bad_handle(handle))
     }
 
-    /// The zone of a nil in one of the nonrelocatable blocks of `key`. That is another if one that has
-    /// not been met lies further into the block: then master pointers lead down to a header that names it.
+    /// A zone that has not been met, further into a block of the zone `key`, whose empty handle a nil
+    /// there is: then master pointers lead down from it to a header that names that zone.
     fn zone_of_empty(
         &mut self,
         memory: &dyn Memory,
         key: ZoneKey,
         holder: Block,
         handle: u32,
-    ) -> Result<ZoneKey> {
+    ) -> Result<Option<ZoneKey>> {
         let (outer, masters) = (self.bounds(key), &self.allocator(key).heap.masters);
         if masters.contains(handle) && masters.contains(handle - zone_header::SIZE) {
-            return Ok(key);
+            return Ok(None);
         }
         let contents = holder.data(outer.mode)..holder.end();
         for at in (contents.start + zone_header::SIZE..=handle).rev().step_by(4) {
@@ -139,10 +139,10 @@ impl Zones {
             if start + zone_header::SIZE < at
                 && self.read(memory, start).is_some_and(|zone| zone.holds(handle))
             {
-                return self.find(memory, start).map_err(|_| bad_handle(handle));
+                return self.find(memory, start).map(Some).map_err(|_| bad_handle(handle));
             }
         }
-        Ok(key)
+        Ok(None)
     }
 
     /// The zone that a pointer's header names.

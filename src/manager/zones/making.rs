@@ -74,7 +74,7 @@ impl MemoryManager {
         let (mut seat, is_astray) = self.zones().seat_of(memory, new);
         // An outermost zone that no global names, and that the new one breaks into, has been given up.
         if is_astray && self.is_given_up(memory, seat.parent) {
-            self.remove_zone_alone(seat.parent);
+            self.remove_zone_alone(memory, seat.parent);
             seat = Seat::default();
         }
         let zones = self.zones();

@@ -3,6 +3,8 @@
 //! Others make and dispose of zones unseen, so both answers come from RAM, and bring the tree up to
 //! date on the way. Nothing here writes to the guest.
 
+use alloc::vec::Vec;
+
 use slotmap::Key;
 
 use super::tree::{Holder, Seat, ZoneKey, Zones};
@@ -169,13 +171,14 @@ impl Zones {
             && (!self.is_recent_nested || self.is_alive(memory, self.recent_key))
     }
 
-    /// The starts of the zones that the globals name, and of every other living one that has been met.
+    /// The starts of the zones that the globals name, and of every other living one that a call has used.
     pub fn in_use(&mut self, memory: &dyn Memory) -> Vec<u32> {
         let mut starts: Vec<_> =
             self.named(memory).into_iter().filter(|&start| start != 0).collect();
         for key in self.met_in(0..u32::MAX) {
             // A program may put a zone's memory to other use without telling anyone.
-            let start = self.is_alive(memory, key).then(|| self.bounds(key).start);
+            let is_used = self.get(key).is_some_and(|node| node.is_used);
+            let start = (is_used && self.is_alive(memory, key)).then(|| self.bounds(key).start);
             starts.extend(start.filter(|&start| self.read(memory, start).is_some()));
         }
         starts

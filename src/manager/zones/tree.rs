@@ -57,6 +57,8 @@ pub(crate) struct Node {
     pub is_delegated: bool,
     /// Whether it was made as an application zone.
     pub is_application: bool,
+    /// Whether a call has worked in it. One that was only come across may be an old header.
+    pub is_used: bool,
 }
 
 pub(crate) struct Zones {
@@ -120,7 +122,7 @@ impl Zones {
         for key in [self.recent_key, key] {
             if let Some(node) = self.nodes.get_mut(key) {
                 swap(&mut node.allocator, &mut self.recent);
-                self.is_recent_nested = !node.seat.parent.is_null();
+                (self.is_recent_nested, node.is_used) = (!node.seat.parent.is_null(), true);
             }
         }
         self.recent_key = key;
@@ -158,8 +160,16 @@ impl Zones {
             Allocator::new(bounds, self.options)
         });
         let (closures, is_application) = (Closures::default(), false);
-        let mut node =
-            Node { allocator, start, seat, depth, closures, is_delegated: false, is_application };
+        let mut node = Node {
+            allocator,
+            start,
+            seat,
+            depth,
+            closures,
+            is_delegated: false,
+            is_used: false,
+            is_application,
+        };
         let key = match self.met_at(start) {
             Some(key) => {
                 self.make_recent(ZoneKey::null());
