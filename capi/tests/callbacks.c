@@ -67,7 +67,28 @@ static void a_cpu_is_sent_into_the_callback_and_back(void) {
     finish();
 }
 
+static void a_return_trap_does_not_resume_a_call_above_its_own(void) {
+    maczone_cpu cpu = {.d = {RAM}, .pc = 0x1000};
+    maczone_registers registers = {0};
+    uint32_t handle;
+    start((maczone_options){0});
+    OK(maczone_stack_pointer(mz, &cpu.a[7]));
+    OK(maczone_set_grow_zone(mz, memory, MACZONE_ZONE_CURRENT, 0x2000));
+    CHECK(maczone_cpu_trap(mz, memory, NEW_HANDLE, &cpu) == MACZONE_CALLBACK);
+    CHECK(maczone_resume(mz, memory, 0, &registers) == MACZONE_BUSY);
+    CHECK(maczone_new_handle(mz, memory, MACZONE_ZONE_CURRENT, RAM, false, &handle) == MACZONE_CALLBACK);
+    cpu.pc = long_at(cpu.a[7]) + 2;
+    cpu.a[7] += 8;
+    CHECK(maczone_cpu_trap(mz, memory, MACZONE_RETURN_TRAP, &cpu) == MACZONE_BUSY);
+    CHECK(strstr(maczone_error_text(mz), "still suspended"));
+    CHECK(maczone_resume(mz, memory, 0, &registers) == MACZONE_MEM_FULL_ERR);
+    OK(maczone_cpu_trap(mz, memory, MACZONE_RETURN_TRAP, &cpu));
+    CHECK(cpu.pc == 0x1000 && (int16_t)cpu.d[0] == MACZONE_MEM_FULL_ERR);
+    finish();
+}
+
 int main(void) {
+    a_return_trap_does_not_resume_a_call_above_its_own();
     a_named_call_is_rescued_after_its_hook();
     callbacks_are_left_by_longjmp();
     a_cpu_is_sent_into_the_callback_and_back();

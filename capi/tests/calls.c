@@ -96,7 +96,27 @@ static void recording_and_words(void) {
     finish();
 }
 
+static void a_saved_partition_can_be_quit(void) {
+    maczone_launch_request request = {.size = 100000};
+    maczone_partition partition;
+    uint8_t state[4096];
+    size_t size;
+    start((maczone_options){0});
+    OK(maczone_launch(mz, memory, MACZONE_ZONE_TEMPORARY, &request, &partition));
+    OK(maczone_save(mz, NULL, 0, &size));
+    CHECK(maczone_save(mz, state, size - 1, &size) == MACZONE_PARAM_ERR);
+    OK(maczone_save(mz, state, sizeof state, &size));
+    maczone_free(mz);
+    mz = maczone_new();
+    CHECK(maczone_restore(mz, state, size - 1) == MACZONE_PARAM_ERR);
+    CHECK(strstr(maczone_error_text(mz), "cut short"));
+    OK(maczone_restore(mz, state, size));
+    OK(maczone_quit(mz, memory, partition.zone));
+    finish();
+}
+
 int main(void) {
+    a_saved_partition_can_be_quit();
     handles_and_queries(24);
     handles_and_queries(32);
     partitions_and_events();

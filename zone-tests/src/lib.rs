@@ -5,6 +5,7 @@ pub mod bus;
 pub mod forms;
 pub mod hostile;
 pub mod properties;
+pub mod reads;
 pub mod recording;
 pub mod rig;
 pub mod world;

@@ -7,6 +7,7 @@ mod compaction;
 mod footprint;
 mod habits;
 mod measure;
+mod reads;
 mod real;
 mod scaling;
 mod tight;
@@ -16,7 +17,7 @@ mod walks;
 fn main() {
     let filter =
         std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
-    let groups: [(&str, fn()); 10] = [
+    let groups: [(&str, fn()); 11] = [
         ("churn", churn::handles),
         ("pointers", churn::pointers),
         ("traps", traps::run),
@@ -26,6 +27,7 @@ fn main() {
         ("compaction", compaction::run),
         ("scaling", scaling::run),
         ("footprint", footprint::run),
+        ("reads", reads::run),
         ("tight", tight::run),
     ];
     println!("| Work | Ours | Beside | Ratio | Target |\n|---|---|---|---|---|");

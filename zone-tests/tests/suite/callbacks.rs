@@ -149,3 +149,28 @@ fn a_bus_error_at_any_point_leaves_no_half_suspended_call() {
         }
     }
 }
+
+#[test]
+fn a_call_in_a_callback_does_not_purge_what_the_suspended_one_is_copying() {
+    for mut mac in Mac::both() {
+        let source = mac.handle_of(&[7; 120_000]);
+        mac.ok(words::H_PURGE, 0, source);
+        mac.ok(words::SET_GROW_ZONE, 0, 2);
+        assert!(matches!(mac.start(words::HAND_TO_HAND, 0, source, 0).0, Outcome::Callback(_)));
+        mac.ok(words::MAX_MEM, 0, 0);
+        assert_eq!(mac.contents(source), [7; 120_000]);
+    }
+}
+
+#[test]
+fn a_locked_handle_is_not_given_another_block() {
+    for mut mac in Mac::both() {
+        let [from, to] = [b"from", b"kept"].map(|text| maczone::Handle::new(mac.handle_of(text)));
+        mac.manager.h_lock(&mut mac.bus, to).unwrap();
+        assert_eq!(
+            mac.manager.give_block(&mut mac.bus, from, to),
+            Err(maczone::Error::PurgeLocked(to))
+        );
+        assert_eq!(mac.contents(to.address()), b"kept");
+    }
+}

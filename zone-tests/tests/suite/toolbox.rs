@@ -66,3 +66,36 @@ fn a_huge_mac_is_an_error_on_a_host_that_is_short_of_memory() {
     let command = format!("ulimit -v 1000000; exec {tests:?} a_huge_mac_works --nocapture");
     crate::command::run("/bin/sh", &["-c", &command], b"").expect_saying(0, &["refused: "]);
 }
+
+#[test]
+fn a_function_is_never_called_from_within_itself() {
+    let (mut mac, calls) =
+        (Toolbox::new(1 << 18).unwrap(), std::rc::Rc::new(std::cell::Cell::new(0)));
+    let counted = calls.clone();
+    mac.SetGrowZone(move |mac, needed| {
+        counted.set(counted.get() + 1);
+        i32::from(!mac.NewHandle(needed).is_nil())
+    });
+    assert!(mac.NewHandle(1 << 20).is_nil());
+    assert_eq!((calls.get(), mac.InlineGetHandleSize(maczone::Handle::NIL)), (1, -109));
+}
+
+#[test]
+fn functions_run_for_calls_through_the_parts_or_else_nothing_is_purged() {
+    fn purge<M: maczone::Memory>(mut memory: M) -> (bool, maczone::Result<()>) {
+        let manager = maczone::MacBuilder::new(1 << 18).build(&mut memory, maczone::Options::new());
+        let mut mac = Toolbox::from_parts(manager.unwrap(), memory);
+        let [cache, other] = [900, 9].map(|size| mac.NewHandle(size));
+        mac.HPurge(cache);
+        mac.SetPurgeProc(move |mac, _| mac.DisposeHandle(other));
+        let (manager, memory) = mac.parts();
+        let result = manager.max_mem(memory).map(drop);
+        assert_eq!(mac.master_pointer(cache).is_nil(), result.is_ok());
+        (!mac.IsHandleValid(other), result)
+    }
+    assert_eq!(purge(vec![0; 1 << 18]), (true, Ok(())));
+    assert!(matches!(
+        purge(zone_tests::bus::Bus::new(1 << 18)),
+        (false, Err(maczone::Error::CallbackLimit(_)))
+    ));
+}
