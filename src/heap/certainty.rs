@@ -4,16 +4,14 @@
 //! it. So before "nothing" counts, the index is put to the test, and if it fails the search is
 //! made again.
 
+use super::Bus;
 use super::Heap;
 use super::index::Tree;
 use crate::error::Result;
 use crate::layout::Format;
-use crate::memory::Memory;
 
 /// Searches, for a heap or a policy that has one open.
-pub(crate) trait Surely<'a, M: Memory + ?Sized + 'a, F: Format>:
-    AsMut<Heap<'a, M, F>>
-{
+pub(crate) trait Surely<'a, M: Bus + ?Sized + 'a, F: Format>: AsMut<Heap<'a, M, F>> {
     /// Makes a search that goes by `tree`, and makes sure of it if it finds nothing.
     #[inline]
     fn surely<T>(
@@ -31,7 +29,7 @@ pub(crate) trait Surely<'a, M: Memory + ?Sized + 'a, F: Format>:
     }
 }
 
-impl<'a, M: Memory + ?Sized + 'a, F: Format, S: AsMut<Heap<'a, M, F>>> Surely<'a, M, F> for S {}
+impl<'a, M: Bus + ?Sized + 'a, F: Format, S: AsMut<Heap<'a, M, F>>> Surely<'a, M, F> for S {}
 
 impl<M: ?Sized, F> AsMut<Self> for Heap<'_, M, F> {
     fn as_mut(&mut self) -> &mut Self {
@@ -39,7 +37,7 @@ impl<M: ?Sized, F> AsMut<Self> for Heap<'_, M, F> {
     }
 }
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// Whether an index from before this call may have hidden something. If so it is dropped.
     pub(super) fn has_misled(&mut self, tree: Tree) -> Result<bool> {
         if !self.state.is_fresh && self.state.index.is_complete() {

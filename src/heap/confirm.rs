@@ -8,14 +8,16 @@
 //!
 //! A free block counts if the headers lead to it from an anchor. Anything else takes a walk.
 
+use super::Bus;
 use super::{Heap, HeapState};
 use crate::error::{Error, Result};
 use crate::layout::{Block, Bounds, Format};
+use crate::memory::Readable;
 use crate::memory::{Memory, Ptr};
 
-/// How many free blocks under the rover are traced back before the rover vouches for the rest:
-/// whoever merges them zeroes it. Without a limit, each call above a long unmerged run would walk it.
-const ROVER_TRACE: u32 = 16;
+/// How many free blocks are traced back at once. Past them the rover vouches for its own block, since
+/// whoever merges them zeroes it: otherwise each call above a long unmerged run would walk it.
+const SHORT_RUN: u32 = 16;
 
 /// How tracing a block back to an anchor went.
 pub(super) enum Trace {
@@ -27,8 +29,8 @@ pub(super) enum Trace {
 
 impl HeapState {
     /// The block that the index says holds `address`, if the header there agrees.
-    #[inline(always)]
-    pub(super) fn proposed<M: Memory + ?Sized>(
+    #[cfg_attr(not(small), inline(always))]
+    pub(super) fn proposed<M: Readable + ?Sized>(
         &self,
         memory: &M,
         bounds: Bounds,
@@ -39,8 +41,8 @@ impl HeapState {
     }
 
     /// The header that the index has below `at`, if it says that its block ends there.
-    #[inline(always)]
-    fn hinted_below<M: Memory + ?Sized>(
+    #[cfg_attr(not(small), inline(always))]
+    fn hinted_below<M: Readable + ?Sized>(
         &self,
         memory: &M,
         bounds: Bounds,
@@ -51,7 +53,7 @@ impl HeapState {
     }
 
     /// Whether the tables have a block of this kind here, or for a handle's, its master pointer.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn is_expected(&self, bounds: Bounds, block: Block) -> bool {
         if block.is_relocatable() {
             self.masters.contains(bounds.handle_of(block))
@@ -61,8 +63,8 @@ impl HeapState {
     }
 
     /// Whether a header in use, at a start that the index has, is an anchor.
-    #[inline(always)]
-    fn is_anchor<M: Memory + ?Sized>(&self, memory: &M, bounds: Bounds, block: Block) -> bool {
+    #[cfg_attr(not(small), inline(always))]
+    fn is_anchor<M: Readable + ?Sized>(&self, memory: &M, bounds: Bounds, block: Block) -> bool {
         let is_linked = if block.is_relocatable() {
             bounds.state_of(memory, block).is_ok()
         } else {
@@ -73,12 +75,7 @@ impl HeapState {
 
     /// Follows free blocks down to an anchor, `patience` of them at most.
     #[inline(never)]
-    pub(super) fn trace<M: Memory + ?Sized>(
-        &self,
-        memory: &M,
-        block: Block,
-        patience: u32,
-    ) -> Trace {
+    pub(super) fn trace(&self, memory: &dyn Memory, block: Block, patience: u32) -> Trace {
         let (bounds, mut low) = (self.bounds, block);
         if !block.is_free() {
             return if self.is_anchor(memory, bounds, block) {
@@ -103,34 +100,35 @@ impl HeapState {
     }
 
     /// Whether a header is a real block's. One in use must be at a start that the index has.
-    #[inline(always)]
-    fn is_real<M: Memory + ?Sized>(&self, memory: &M, bounds: Bounds, block: Block) -> bool {
-        let anchor =
-            if block.is_free() { self.hinted_below(memory, bounds, block.at) } else { Some(block) };
-        match anchor {
-            Some(anchor) if !anchor.is_free() => self.is_anchor(memory, bounds, anchor),
-            Some(_) if self.is_fresh => true,
-            Some(_) => {
-                let patience =
-                    if block.at == self.header.alloc_ptr { ROVER_TRACE } else { u32::MAX };
-                !matches!(self.trace(memory, block, patience), Trace::Lost)
+    #[cfg_attr(not(small), inline(always))]
+    fn is_real<M: Readable + ?Sized>(&self, memory: &M, bounds: Bounds, block: Block) -> bool {
+        let (mut low, mut passed) = (block, 0);
+        while low.is_free() && passed < SHORT_RUN {
+            match self.hinted_below(memory, bounds, low.at) {
+                Some(below) => (low, passed) = (below, passed + 1),
+                None => return low.at == bounds.first(),
             }
-            None => block.at == bounds.first(),
         }
+        if !low.is_free() {
+            return self.is_anchor(memory, bounds, low);
+        }
+        self.is_fresh
+            || block.at == self.header.alloc_ptr
+            || matches!(self.trace(memory.readable(), low, u32::MAX), Trace::Real(_))
     }
 
     /// The block that holds `address`, which must lie between the first block and the trailer.
     #[inline(never)]
-    pub fn block_holding<M: Memory + ?Sized>(&mut self, memory: &M, address: u32) -> Result<Block> {
+    pub fn block_holding(&mut self, memory: &dyn Memory, address: u32) -> Result<Block> {
         match self.proposed(memory, self.bounds, address) {
             Some(block) if self.is_real(memory, self.bounds, block) => Ok(block),
-            _ => Ok(self.walk_to(memory, address)?.0),
+            _ => Ok(self.walk_to(memory.readable(), address)?.0),
         }
     }
 
     /// The block that holds `address`, and if that is free, the lowest block of its run.
     #[cold]
-    fn walk_to<M: Memory + ?Sized>(&mut self, memory: &M, address: u32) -> Result<(Block, Block)> {
+    fn walk_to(&mut self, memory: &dyn Memory, address: u32) -> Result<(Block, Block)> {
         if address < self.index.filled_to {
             self.restart_index();
         }
@@ -150,20 +148,20 @@ impl HeapState {
 
     /// Whether a header that a caller's handle or pointer leads to, and that names it or the zone,
     /// is a block, and not a copy or what is left of a zone that was here before.
-    #[inline(always)]
-    pub fn is_block<M: Memory + ?Sized>(
+    #[cfg_attr(not(small), inline(always))]
+    pub fn is_block<M: Readable + ?Sized>(
         &mut self,
         memory: &M,
         bounds: Bounds,
         block: Block,
     ) -> Result<bool> {
         Ok((self.index.has_start(block.at) && self.is_expected(bounds, block))
-            || self.block_holding(memory, block.at)?.at == block.at)
+            || self.block_holding(memory.readable(), block.at)?.at == block.at)
     }
 
     /// The nonrelocatable block whose contents start at `data`.
-    #[inline(always)]
-    pub fn pointer_block<M: Memory + ?Sized>(
+    #[cfg_attr(not(small), inline(always))]
+    pub fn pointer_block<M: Readable + ?Sized>(
         &mut self,
         memory: &M,
         bounds: Bounds,
@@ -175,35 +173,42 @@ impl HeapState {
     }
 }
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// See [`HeapState::is_real`].
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub(super) fn is_real(&self, block: Block) -> bool {
         self.state.is_real(self.memory, self.bounds(), block)
     }
 
     /// See [`HeapState::is_block`].
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub(super) fn is_block(&mut self, block: Block) -> Result<bool> {
         self.state.is_block(self.memory, self.bounds(), block)
     }
 
     /// See [`HeapState::block_holding`].
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn block_holding(&mut self, address: u32) -> Result<Block> {
-        self.state.block_holding(self.memory, address)
+        self.state.block_holding(self.memory.readable(), address)
     }
 
     /// The block that starts at `at`, which may be any number.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn block_starting_at(&mut self, at: u32) -> Result<Option<Block>> {
-        if !self.bounds().holds_long(at) {
-            return Ok(None);
-        }
-        match self.block(at) {
-            Ok(block) if self.state.index.has_start(at) && self.is_real(block) => Ok(Some(block)),
-            _ => Ok(Some(self.block_holding(at)?).filter(|block| block.at == at)),
-        }
+        F::step(
+            #[inline(always)]
+            || {
+                if !self.bounds().holds_long(at) {
+                    return Ok(None);
+                }
+                match self.block(at) {
+                    Ok(block) if self.state.index.has_start(at) && self.is_real(block) => {
+                        Ok(Some(block))
+                    }
+                    _ => Ok(Some(self.block_holding(at)?).filter(|block| block.at == at)),
+                }
+            },
+        )
     }
 
     /// The block that ends at `at`, which is known to be a block's start.
@@ -214,28 +219,37 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// The free space that ends at `at`, which is known to be a block's start, merged into one block.
     /// A hint that there is none is believed: at worst two free blocks stay unmerged.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn free_space_below(&mut self, at: u32) -> Result<Option<Block>> {
-        let is_anchor = |block: Block| !block.is_free() && self.is_real(block);
-        match self.hinted_below(at) {
-            Some(below) if !below.is_free() => Ok(None),
-            Some(below) if self.hinted_below(below.at).is_some_and(is_anchor) => Ok(Some(below)),
-            _ if at <= self.first() => Ok(None),
-            below => self.reborrow().merge_run_below(at, below),
-        }
+        F::step(
+            #[inline(always)]
+            || {
+                let is_anchor = |block: Block| !block.is_free() && self.is_real(block);
+                match self.hinted_below(at) {
+                    Some(below) if !below.is_free() => Ok(None),
+                    Some(below) if self.hinted_below(below.at).is_some_and(is_anchor) => {
+                        Ok(Some(below))
+                    }
+                    _ if at <= self.first() => Ok(None),
+                    below => self.reborrow().merge_run_below(at, below),
+                }
+            },
+        )
     }
 
     #[cold]
+    #[inline(never)]
     fn merge_run_below(&mut self, at: u32, hinted: Option<Block>) -> Result<Option<Block>> {
-        let low = match hinted.map(|below| self.state.trace(self.memory, below, u32::MAX)) {
-            Some(Trace::Real(low)) => low,
-            _ => self.state.walk_to(self.memory, at - 2)?.1,
-        };
+        let low =
+            match hinted.map(|below| self.state.trace(self.memory.readable(), below, u32::MAX)) {
+                Some(Trace::Real(low)) => low,
+                _ => self.state.walk_to(self.memory.readable(), at - 2)?.1,
+            };
         low.is_free().then(|| self.merge(low, at - low.at)).transpose()
     }
 
     /// Whether the block at `at`, which has been confirmed, has a nonrelocatable one right below it.
-    #[inline]
+    #[cfg_attr(not(small), inline(always))]
     pub fn is_above_pointer(&mut self, at: u32) -> Result<bool> {
         let below = match self.hinted_below(at) {
             None => self.block_below(at)?,
@@ -245,7 +259,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// The block that ends at `at`, going by the hints alone.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub(super) fn hinted_below(&self, at: u32) -> Option<Block> {
         self.state.hinted_below(self.memory, self.bounds(), at)
     }

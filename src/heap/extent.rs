@@ -1,5 +1,6 @@
 //! Laying out a zone, and moving its trailer up.
 
+use super::Bus;
 use super::Heap;
 use crate::error::{Error, Result};
 use crate::layout::zone_header::{self, InitParams};
@@ -94,7 +95,7 @@ impl NewZone {
     }
 }
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// The highest `bkLim` that the zone's owner allows, if it may grow at all.
     fn owners_limit(&self) -> Option<u32> {
         match self.context.growth {
@@ -126,7 +127,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         }
         let least = globals.get(self.memory, globals::MIN_STACK).ok().filter(|_| on_demand);
         let clearance = cushion.max(least.unwrap_or(0).saturating_add(STACK_MARGIN));
-        Ok(stack_pointer.saturating_sub(clearance).saturating_sub(Self::MIN))
+        Ok(stack_pointer.saturating_sub(clearance).saturating_sub(self.min_block()))
     }
 
     /// The highest `bkLim` that growth on demand may reach; 0 if the zone may not grow.
@@ -152,15 +153,17 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// would be too small for a block, or there is no memory for the new trailer.
     pub fn extend_to(&mut self, limit: u32) -> Result<Option<Block>> {
         let (old, bytes) = (self.bounds(), limit.saturating_sub(self.limit()));
-        let highest = F::MODE.address_limit().min(self.state.machine().address_limit());
-        if bytes < Self::MIN || limit > highest - Self::MIN {
+        let highest = self.mode().address_limit().min(self.state.machine().address_limit());
+        if bytes < self.min_block() || limit > highest - self.min_block() {
             return Ok(None);
         }
         let new = old.with_limit(limit);
         self.memory.grow_to(new.end());
-        let trailer = Block::free(limit, Self::MIN);
-        let written =
-            self.memory.read_u8(new.end() - 1).and_then(|_| trailer.write(self.memory, F::MODE));
+        let trailer = Block::free(limit, self.min_block());
+        let written = self
+            .memory
+            .read_u8(new.end() - 1)
+            .and_then(|_| trailer.write(self.memory, self.mode()));
         if written.is_err() || new.check_trailer(self.memory).is_err() {
             return Ok(None);
         }

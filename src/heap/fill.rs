@@ -10,15 +10,18 @@ use super::index::{COMPLETE, Tree, VISIT};
 use crate::error::Result;
 use crate::layout::{Block, zone_header};
 use crate::memory::Memory;
+use crate::memory::Readable;
 
 impl HeapState {
     /// Follows up a walk of `walked` blocks.
     #[inline]
-    pub fn pay_for_walk<M: Memory + ?Sized>(&mut self, memory: &M, walked: u32) {
+    pub fn pay_for_walk<M: Readable + ?Sized>(&mut self, memory: &M, walked: u32) {
         // Only a call that meets the damage fails: a guest may be halfway through a move of its own.
         if self.index.is_on()
             && !self.index.is_complete()
-            && self.fill_index(memory, walked.saturating_mul(2).saturating_add(2)).is_err()
+            && self
+                .fill_index(memory.readable(), walked.saturating_mul(2).saturating_add(2))
+                .is_err()
         {
             self.index.turn_off();
             self.distrust();
@@ -26,12 +29,12 @@ impl HeapState {
     }
 
     #[inline(never)]
-    fn fill_index<M: Memory + ?Sized>(&mut self, memory: &M, blocks: u32) -> Result<()> {
+    fn fill_index(&mut self, memory: &dyn Memory, blocks: u32) -> Result<()> {
         let mut below = None;
         if self.index.filled_to > self.bounds.first() {
             // Blocks may have been moved or merged over the place where the last call stopped.
             below = self.proposed(memory, self.bounds, self.index.filled_to - 2);
-            match below.map_or(Trace::Lost, |last| self.trace(memory, last, blocks)) {
+            match below.map_or(Trace::Lost, |last| self.trace(memory.readable(), last, blocks)) {
                 Trace::Real(_) => {}
                 Trace::TooLong => return Ok(()),
                 Trace::Lost => {

@@ -1,13 +1,13 @@
 //! Hints about the gaps between walls: nonrelocatable blocks, and the zone's header. Locks are not
 //! indexed, because the guest sets them without a trap.
 
+use super::Bus;
 use super::Heap;
 use super::index::{Tree, VISIT};
 use crate::error::Result;
 use crate::layout::{Block, Format, zone_header};
-use crate::memory::Memory;
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     pub(super) fn header_wall(&self) -> Block {
         self.like_nonrelocatable().placed(self.bounds().start, zone_header::SIZE)
     }
@@ -19,10 +19,10 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Tells the index of the gap after `wall`, which reaches `end` at least.
-    #[inline]
+    #[cfg_attr(not(small), inline(always))]
     pub(super) fn note_gap_above(&mut self, wall: Block, end: u32) {
         let is_closed = end == self.limit()
-            || Block::read(self.memory, F::MODE, end).is_ok_and(Block::is_nonrelocatable);
+            || Block::read(self.memory, self.mode(), end).is_ok_and(Block::is_nonrelocatable);
         self.state.index.raise(
             Tree::Gaps,
             wall.at,
@@ -71,7 +71,8 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
                     longest = VISIT;
                     continue;
                 }
-                let other = if at == from { wall } else { Block::read(self.memory, F::MODE, at)? };
+                let other =
+                    if at == from { wall } else { Block::read(self.memory, self.mode(), at)? };
                 let len = self.gap_after(other, n);
                 measured = at + 2;
                 if at < page {

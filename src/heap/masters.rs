@@ -1,5 +1,6 @@
 //! Master pointers: the free list, and what a handle given to a call refers to.
 
+use super::Bus;
 use super::{Heap, HeapState, Stop};
 use crate::error::{Error, FaultKind, Result, bad_handle};
 use crate::layout::zone_header::{self, H_FST_FREE, MORE_MAST};
@@ -45,7 +46,7 @@ impl Bounds {
 
 impl HeapState {
     /// Refuses whatever is not an empty handle of this zone's.
-    pub fn check_is_empty<M: Memory + ?Sized>(&mut self, memory: &M, handle: u32) -> Result<()> {
+    pub fn check_is_empty(&mut self, memory: &dyn Memory, handle: u32) -> Result<()> {
         let bounds = self.bounds;
         let is_empty = bounds.holds_long(handle)
             && bounds.strip(memory.read_u32(handle)?) == 0
@@ -56,7 +57,7 @@ impl HeapState {
 
     /// Whether a master pointer that holds nil is the last free one, rather than an empty handle's.
     /// The walk is spared while the last one found before is another, and still holds nil.
-    fn is_last_free_master<M: Memory + ?Sized>(&mut self, memory: &M, handle: u32) -> Result<bool> {
+    fn is_last_free_master(&mut self, memory: &dyn Memory, handle: u32) -> Result<bool> {
         let bounds = self.bounds;
         let (last, first) = (self.last_free_master, memory.read_u32(bounds.start + H_FST_FREE)?);
         let is_another = self.index.is_on() && last != 0 && last != handle && first != handle;
@@ -67,7 +68,7 @@ impl HeapState {
     }
 }
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     #[inline]
     pub fn first_free_master(&self) -> u32 {
         self.bounds().strip(self.state.header.h_fst_free)
@@ -81,14 +82,14 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// Puts every long of a new block on the free list, so that the highest is used first.
     pub fn add_masters(&mut self, block: Block) -> Result<()> {
-        let start = block.data(F::MODE);
-        (0..block.logical_size(F::MODE) / 4).try_for_each(|slot| {
+        let start = block.data(self.mode());
+        (0..block.logical_size(self.mode()) / 4).try_for_each(|slot| {
             self.state.masters.insert(start + 4 * slot);
             self.push_master(start + 4 * slot)
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn push_master(&mut self, handle: u32) -> Result<()> {
         let next = self.first_free_master();
         self.memory.write_u32(handle, next)?;
@@ -100,7 +101,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Takes the first free master pointer, of which there must be one. Its value is not yet set.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn pop_master(&mut self) -> Result<u32> {
         let (bounds, handle) = (self.bounds(), self.first_free_master());
         if !bounds.holds_long(handle) {
@@ -120,6 +121,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     /// Deals with a popped master pointer whose call has stopped. While the call is suspended it
     /// points at itself: neither empty nor live, so that every call refuses it.
     #[cold]
+    #[inline(never)]
     pub fn shelve_master(&mut self, handle: u32, stop: Stop) -> Stop {
         // If the bus fails here too, resuming notices, or the first error stands.
         if let Stop::Callback = stop {
@@ -132,7 +134,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// The master pointer that this call shelved, if it is being resumed and has one.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn shelved_master(&mut self) -> Result<Option<u32>> {
         let Some(Reserved(handle)) = self.context.resumed() else { return Ok(None) };
         let is_intact =
@@ -141,14 +143,17 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// The block of a handle that is to be moved or freed; `None` if the handle is empty.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn own_block(&mut self, handle: u32) -> Result<Option<Live>> {
-        match self.live(handle) {
-            Some(live) => {
-                self.is_block(live.block)?.then_some(Some(live)).ok_or(bad_handle(handle))
-            }
-            None => self.reborrow().check_has_no_block(handle).map(|()| None),
-        }
+        F::step(
+            #[inline(always)]
+            || match self.live(handle) {
+                Some(live) => {
+                    self.is_block(live.block)?.then_some(Some(live)).ok_or(bad_handle(handle))
+                }
+                None => self.reborrow().check_has_no_block(handle).map(|()| None),
+            },
+        )
     }
 
     #[inline(never)]
@@ -157,6 +162,6 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         if bounds.outside_header(self.memory, handle, self.state.machine()).is_some() {
             return Err(Error::ReadOnly(Handle::new(handle)));
         }
-        self.state.check_is_empty(self.memory, handle)
+        self.state.check_is_empty(self.memory.readable(), handle)
     }
 }

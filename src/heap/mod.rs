@@ -2,6 +2,7 @@
 //! each other, and make no choices: a policy says which block, and when.
 
 mod blocks;
+mod bus;
 mod certainty;
 mod check;
 mod confirm;
@@ -24,6 +25,7 @@ mod waiting;
 use core::marker::PhantomData;
 
 pub(crate) use blocks::ALL;
+pub(crate) use bus::Bus;
 pub(crate) use certainty::Surely;
 pub(crate) use check::check_on;
 pub use check::{Damage, Fault, Tally, Totals, check};
@@ -40,7 +42,7 @@ pub use waiting::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS};
 pub(crate) use waiting::{Request, Turn, Waiting};
 
 use crate::error::Result;
-use crate::layout::{Block, Bounds, Format, Geometry, HandleState, Live};
+use crate::layout::{AnyFormat, Block, Bounds, Format, Geometry, HandleState, Live, Mode};
 use crate::memory::Memory;
 
 /// A zone of format `F` and its memory, opened for the length of a call.
@@ -57,6 +59,9 @@ pub(crate) struct Heap<'a, M: ?Sized, F> {
     format: PhantomData<F>,
 }
 
+/// A heap of any format, on any memory.
+pub(crate) type AnyHeap<'a> = Heap<'a, dyn Bus + 'a, AnyFormat>;
+
 /// What a block means to the allocator.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -67,9 +72,21 @@ pub(crate) enum Role {
     Fixed,
 }
 
-impl<'a, M: Memory + ?Sized, F: Format> Heap<'a, M, F> {
-    pub const HEADER: u32 = F::MODE.header_size();
-    pub const MIN: u32 = F::MODE.min_block();
+impl<'a, M: Bus + ?Sized, F: Format> Heap<'a, M, F> {
+    #[cfg_attr(not(small), inline(always))]
+    pub fn mode(&self) -> Mode {
+        F::FIXED.unwrap_or(self.state.bounds.mode)
+    }
+
+    #[cfg_attr(not(small), inline(always))]
+    pub fn header_size(&self) -> u32 {
+        self.mode().header_size()
+    }
+
+    #[cfg_attr(not(small), inline(always))]
+    pub fn min_block(&self) -> u32 {
+        self.mode().min_block()
+    }
 
     /// `state` must have just been [synchronised](HeapState::sync), and be of this format.
     #[inline]
@@ -77,15 +94,16 @@ impl<'a, M: Memory + ?Sized, F: Format> Heap<'a, M, F> {
         Self { memory, state, context, root: 0, moving: 0, pinned: 0, format: PhantomData }
     }
 
-    /// A copy for a call that is not inlined. With its address never taken, the original stays in
-    /// registers.
-    #[inline(always)]
-    pub fn reborrow(&mut self) -> Heap<'_, M, F> {
-        Heap { memory: self.memory, state: self.state, context: self.context, ..*self }
+    /// The same heap for code that is compiled once, for every memory and format. With its address
+    /// never taken, the original stays in registers.
+    #[cfg_attr(not(small), inline(always))]
+    pub fn reborrow(&mut self) -> AnyHeap<'_> {
+        let Self { root, moving, pinned, .. } = *self;
+        Heap { root, moving, pinned, ..Heap::open(self.memory.erased(), self.state, self.context) }
     }
 
     /// Stores the zone's header. Every call ends with this, however it went.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn close(&mut self) -> Result<()> {
         Ok(self.state.header.write(self.memory, self.state.bounds.start)?)
     }
@@ -102,7 +120,7 @@ impl<'a, M: Memory + ?Sized, F: Format> Heap<'a, M, F> {
 
     #[inline]
     pub fn geometry(&self) -> Geometry {
-        self.state.geometry(F::MODE)
+        self.state.geometry(self.mode())
     }
 
     /// Reads a header field that is not in the working copy.
@@ -151,20 +169,23 @@ impl<'a, M: Memory + ?Sized, F: Format> Heap<'a, M, F> {
     }
 
     /// The block at `at`, which is known to be a block's start.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn block(&self, at: u32) -> Result<Block> {
-        self.bounds().block(self.memory, at)
+        F::step(
+            #[inline(always)]
+            || self.bounds().block(self.memory, at),
+        )
     }
 
     /// The block at `at`, unless that is the trailer.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn block_before_limit(&self, at: u32) -> Result<Option<Block>> {
         if at < self.limit() { self.block(at).map(Some) } else { Ok(None) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn free_block_at(&self, at: u32) -> Result<Option<Block>> {
-        if at < self.limit() && Block::read(self.memory, F::MODE, at)?.is_free() {
+        if at < self.limit() && Block::read(self.memory, self.mode(), at)?.is_free() {
             self.block(at).map(Some)
         } else {
             Ok(None)
@@ -176,33 +197,44 @@ impl<'a, M: Memory + ?Sized, F: Format> Heap<'a, M, F> {
         self.bounds().handle_of(block)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn state_of(&self, block: Block) -> Result<HandleState> {
-        self.bounds().state_of(self.memory, block)
+        F::step(
+            #[inline(always)]
+            || self.bounds().state_of(self.memory, block),
+        )
     }
 
     /// Where a handle's block is now, after something may have moved, purged or freed it.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn live(&self, handle: u32) -> Option<Live> {
-        self.bounds().live(self.memory, handle)
+        F::step(
+            #[inline(always)]
+            || self.bounds().live(self.memory, handle),
+        )
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn role(&self, block: Block) -> Result<Role> {
-        if !block.is_relocatable() {
-            return Ok(if block.is_free() { Role::Free } else { Role::Fixed });
-        }
-        let (state, handle) = (self.state_of(block)?, self.handle_of(block));
-        Ok(if state.is_locked() || handle == self.pinned {
-            Role::Fixed
-        } else if state.allows_purge()
-            && handle != self.root
-            && handle != self.moving
-            && !self.context.is_holding(handle)
-        {
-            Role::Purgeable
-        } else {
-            Role::Movable
-        })
+        F::step(
+            #[inline(always)]
+            || {
+                if !block.is_relocatable() {
+                    return Ok(if block.is_free() { Role::Free } else { Role::Fixed });
+                }
+                let (state, handle) = (self.state_of(block)?, self.handle_of(block));
+                Ok(if state.is_locked() || handle == self.pinned {
+                    Role::Fixed
+                } else if state.allows_purge()
+                    && handle != self.root
+                    && handle != self.moving
+                    && !self.context.is_holding(handle)
+                {
+                    Role::Purgeable
+                } else {
+                    Role::Movable
+                })
+            },
+        )
     }
 }

@@ -1,16 +1,17 @@
 //! Moving relocatable blocks.
 
+use super::Bus;
 use super::blocks::{FREED_PATTERN, NEW_PATTERN};
 use super::{ALL, Heap, Role, Tree};
 use crate::error::{FaultKind, Result};
 use crate::layout::{Block, Format, HandleState, Live};
-use crate::memory::{Event, Handle, Memory, Ptr, insist};
+use crate::memory::{Event, Handle, Ptr, insist};
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// Points a relocatable block's master pointer at it.
     #[inline]
     pub fn attach(&mut self, block: Block, state: HandleState) -> Result<()> {
-        Ok(self.memory.write_u32(self.handle_of(block), block.master(F::MODE, state))?)
+        Ok(self.memory.write_u32(self.handle_of(block), block.master(self.mode(), state))?)
     }
 
     /// Where a handle's block is now, after compaction alone.
@@ -26,7 +27,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Copies a movable block, header and all, to `to`. The caller mends what it leaves behind.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub(super) fn move_block(
         &mut self,
         block: Block,
@@ -40,11 +41,11 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Finishes the move of a block whose bytes have come from `from`.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn arrive(&mut self, block: Block, state: HandleState, from: u32) -> Result<Block> {
         self.state.index.add_start(block.at);
         self.attach(block, state)?;
-        self.report_move(block, from + Self::HEADER, block.logical_size(F::MODE));
+        self.report_move(block, from + self.header_size(), block.logical_size(self.mode()));
         Ok(block)
     }
 
@@ -52,7 +53,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     fn report_move(&mut self, block: Block, from: u32, len: u32) {
         self.note_displaced(from, len);
         let handle = Handle::new(self.handle_of(block));
-        let (from, to) = (Ptr::new(from), Ptr::new(block.data(F::MODE)));
+        let (from, to) = (Ptr::new(from), Ptr::new(block.data(self.mode())));
         self.memory.observe(Event::Moved { handle, from, to, len });
     }
 
@@ -66,7 +67,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// Brings `len` bytes of contents from `from` to a block.
     pub fn copy_contents(&mut self, from: u32, block: Block, len: u32) -> Result<()> {
-        self.memory.copy_bytes(from, block.data(F::MODE), len)?;
+        self.memory.copy_bytes(from, block.data(self.mode()), len)?;
         self.report_move(block, from, len);
         Ok(())
     }
@@ -80,32 +81,31 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         contents: (u32, u32),
     ) -> Result<Block> {
         let (from, kept) = contents;
-        self.memory.copy_bytes(from, free.data(F::MODE), kept)?;
+        self.memory.copy_bytes(from, free.data(self.mode()), kept)?;
         self.take(free, like, len).inspect(|&block| self.report_move(block, from, kept))
     }
 
     /// Gives a handle a block of `len` bytes in `free`, with the contents of its old one, which
     /// the caller then frees.
     pub fn transplant(&mut self, live: Live, free: Block, len: u32) -> Result<Block> {
-        let kept = live.block.logical_size(F::MODE).min(len);
+        let kept = live.block.logical_size(self.mode()).min(len);
         let block =
-            self.take_with_contents(free, live.block, len, (live.block.data(F::MODE), kept))?;
-        self.poison(block.data(F::MODE) + kept, block.end(), NEW_PATTERN)?;
+            self.take_with_contents(free, live.block, len, (live.block.data(self.mode()), kept))?;
+        self.poison(block.data(self.mode()) + kept, block.end(), NEW_PATTERN)?;
         self.attach(block, live.state)?;
         self.poison_freed(live.block)?;
         Ok(block)
     }
 
-    /// Carries a hole upwards until it is `n` long or a fixed block stops it. The rover must not be
-    /// on a block that moves.
-    pub fn slide_hole(&mut self, free: Block, n: u32) -> Result<Block> {
+    #[cfg_attr(not(small), inline(always))]
+    pub(super) fn slide(&mut self, free: Block, n: u32) -> Result<Block> {
         let (mut hole, mut vacated_end) = (self.merge(free, n)?, 0);
         // The hole gets its header once, at the end, even if damage stops it on the way.
         let carried = self.carry(&mut hole, n, &mut vacated_end);
         self.state.index.add_start(hole.at);
         self.state.index.note_packed(free.at, vacated_end.max(free.at));
         self.write_free(hole, self.may_be_free(hole.end()))?;
-        self.poison(hole.data(F::MODE), vacated_end, FREED_PATTERN)?;
+        self.poison(hole.data(self.mode()), vacated_end, FREED_PATTERN)?;
         carried.map(|()| hole)
     }
 
@@ -130,8 +130,8 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Whether `block` can go at the top of `last`, leaving nothing or a whole free block.
-    pub fn fits_on_top(block: Block, last: Block) -> bool {
-        last.is_free() && (last.size == block.size || last.size >= block.size + Self::MIN)
+    pub fn fits_on_top(&self, block: Block, last: Block) -> bool {
+        last.is_free() && (last.size == block.size || last.size >= block.size + self.min_block())
     }
 
     /// Moves a block to the top of a free one that it [fits](Self::fits_on_top). Gives its old
@@ -174,7 +174,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         if !last.is_free() {
             return Ok(None);
         }
-        self.poison(from + Self::HEADER, to.min(last.at), FREED_PATTERN)?;
+        self.poison(from + self.header_size(), to.min(last.at), FREED_PATTERN)?;
         self.note_free_below(from);
         self.split_off(from, last.size).map(Some)
     }
@@ -189,7 +189,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         self.forget_free(hole);
         self.copy_over(hole, at, to, len)?;
         self.adopt_moved(to, len, at)?;
-        self.poison(at + Self::HEADER, to.min(at + len), FREED_PATTERN)?;
+        self.poison(at + self.header_size(), to.min(at + len), FREED_PATTERN)?;
         self.note_free_below(at);
         self.split_off(at, hole.size)
     }

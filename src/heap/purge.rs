@@ -1,5 +1,6 @@
 //! Purging and freeing, with the warnings and events that go with them.
 
+use super::Bus;
 use super::{Heap, Request, Step};
 use crate::error::Result;
 use crate::layout::zone_header::PURGE_PROC;
@@ -31,7 +32,7 @@ pub(crate) fn report_dropped<M: Memory + ?Sized>(memory: &mut M, zone: Bounds) {
     memory.observe(Event::ZoneDropped { zone: Ptr::new(zone.start), len: zone.end() - zone.start });
 }
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// The handle whose warning has just returned, if that is why this call is running.
     pub fn warned_handle(&mut self) -> Option<u32> {
         self.context.resumed().map(|Warned(handle)| handle)
@@ -64,7 +65,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     fn report_purged(&mut self, block: Block) {
-        let (address, len) = (Ptr::new(block.data(F::MODE)), block.logical_size(F::MODE));
+        let (address, len) = (Ptr::new(block.data(self.mode())), block.logical_size(self.mode()));
         self.note_displaced(address.address(), len);
         self.memory.observe(Event::Purged {
             handle: Handle::new(self.handle_of(block)),
@@ -74,9 +75,9 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// Says that the contents of a block that has just been freed are thrown away.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn discard(&mut self, block: Block) -> Result<()> {
-        self.memory.observe(freed(block, F::MODE));
+        self.memory.observe(freed(block, self.mode()));
         self.poison_freed(block)
     }
 }

@@ -1,10 +1,10 @@
 //! Changing a block's size among its neighbours.
 
+use super::Bus;
 use super::Heap;
 use super::blocks::{FREED_PATTERN, NEW_PATTERN};
 use crate::error::{Result, nil_handle};
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
 /// The block being resized, by the name that outlasts a move or a callback.
 #[derive(Clone, Copy, Debug)]
@@ -13,9 +13,9 @@ pub(crate) enum Subject {
     Ptr(u32),
 }
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// See [`HeapState::pointer_block`].
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn pointer_block(&mut self, data: u32) -> Result<Block> {
         self.state.pointer_block(self.memory, self.bounds(), data)
     }
@@ -48,10 +48,10 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// Makes `block`, which now has `span` bytes to itself, hold `size`, and frees what is over.
     fn trim(&mut self, block: Block, span: u32, size: u32) -> Result<Block> {
-        let (n, data) = (self.physical(size), block.data(F::MODE));
-        let kept = if span - n >= Self::MIN { n } else { span };
-        let resized = block.placed(block.at, kept).with_logical_size(F::MODE, size);
-        self.poison(data + block.logical_size(F::MODE), resized.end(), NEW_PATTERN)?;
+        let (n, data) = (self.physical(size), block.data(self.mode()));
+        let kept = if span - n >= self.min_block() { n } else { span };
+        let resized = block.placed(block.at, kept).with_logical_size(self.mode(), size);
+        self.poison(data + block.logical_size(self.mode()), resized.end(), NEW_PATTERN)?;
         self.poison(data + size, block.end(), FREED_PATTERN)?;
         if kept < span {
             self.note_displaced(data, block.size);
@@ -89,7 +89,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         }
         if gained < need {
             let free = self.split_off(moved.end(), gained)?;
-            self.poison(free.data(F::MODE), block.end(), FREED_PATTERN)?;
+            self.poison(free.data(self.mode()), block.end(), FREED_PATTERN)?;
             return Ok(moved);
         }
         self.add_free_bytes(gained.wrapping_neg());

@@ -5,21 +5,15 @@
 
 use super::index::Tree;
 
+use super::Bus;
 use super::{ALL, Heap};
 use crate::error::Result;
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
-    /// The first free block of `n` or more that starts in `from..to`, merging every one met. A block
-    /// starts at `from`.
-    pub fn first_fit(&mut self, from: u32, to: u32, n: u32) -> Result<Option<Block>> {
-        self.scan::<true>(from, to, n)
-    }
-
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// The first free block from `from` on, as it stands.
     pub fn next_free(&mut self, from: u32) -> Result<Option<Block>> {
-        self.scan::<false>(from, self.limit(), 0)
+        self.first_unmerged(from, self.limit(), 0)
     }
 
     /// Merges every run of free blocks that starts below `to`.
@@ -27,10 +21,15 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         self.first_fit(self.first(), to, ALL).map(drop)
     }
 
-    #[inline]
-    fn scan<const MERGES: bool>(&mut self, from: u32, to: u32, n: u32) -> Result<Option<Block>> {
+    #[cfg_attr(not(small), inline(always))]
+    pub(super) fn scan<const MERGES: bool>(
+        &mut self,
+        from: u32,
+        to: u32,
+        n: u32,
+    ) -> Result<Option<Block>> {
         if !self.state.index.is_complete() {
-            return self.walk_for_free::<MERGES>(from, to, n);
+            return self.reborrow().walk_for_free::<MERGES>(from, to, n);
         }
         // `at` is a real block's start, and every free block below it has been dealt with.
         let (mut at, mut unseen) = (from, from);
@@ -39,14 +38,15 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
         {
             let (has_unmerged, mut largest) = (self.state.index.wants_visit(Tree::Free, page), 0);
             for start in self.state.index.starts_in(page) {
-                let mut block = Block::read(self.memory, F::MODE, start)?;
+                let mut block = Block::read(self.memory, self.mode(), start)?;
                 if !block.is_free() {
                     continue;
                 }
                 let is_due = block.size >= n || (MERGES && has_unmerged && self.is_followed(block));
                 if is_due && (at..to).contains(&start) {
                     if !(self.bounds().fits(block) && (start == at || self.is_real(block))) {
-                        return self.scan_afresh::<MERGES>(at, to, n);
+                        self.state.restart_index();
+                        return self.reborrow().walk_for_free::<MERGES>(at, to, n);
                     }
                     if MERGES {
                         block = self.merge(block, ALL)?;
@@ -72,18 +72,7 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
     #[inline]
     fn is_followed(&self, block: Block) -> bool {
         block.end() < self.limit()
-            && Block::read(self.memory, F::MODE, block.end()).is_ok_and(Block::is_free)
-    }
-
-    #[cold]
-    fn scan_afresh<const MERGES: bool>(
-        &mut self,
-        from: u32,
-        to: u32,
-        n: u32,
-    ) -> Result<Option<Block>> {
-        self.state.restart_index();
-        self.walk_for_free::<MERGES>(from, to, n)
+            && Block::read(self.memory, self.mode(), block.end()).is_ok_and(Block::is_free)
     }
 
     #[inline(never)]

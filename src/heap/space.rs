@@ -1,9 +1,9 @@
 //! How much room a zone has, or could have.
 
+use super::Bus;
 use super::{Heap, Role, Tree};
 use crate::error::Result;
 use crate::layout::Format;
-use crate::memory::Memory;
 
 /// The answer of `PurgeSpace`. Block headers are included.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,7 +25,7 @@ pub struct MaxMem {
     pub grow: u32,
 }
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     pub fn purge_space(&self) -> Result<PurgeSpace> {
         let (mut at, mut total, mut region, mut largest) = (self.first(), 0, 0, 0);
         while let Some(block) = self.block_before_limit(at)? {
@@ -60,6 +60,6 @@ impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// The size of contents that calls report for `bytes` of free space.
     pub fn capacity(&self, bytes: u32) -> u32 {
-        self.geometry().reported(bytes).saturating_sub(Self::HEADER)
+        self.geometry().reported(bytes).saturating_sub(self.header_size())
     }
 }

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::layout::zone_header::{self, Fields};
 use crate::layout::{Bounds, Geometry, Mode};
 use crate::memory::Memory;
+use crate::memory::Readable;
 
 /// How many blocks of a rebuild each call pays for.
 const CREDIT_PER_CALL: i64 = 64;
@@ -73,7 +74,7 @@ impl HeapState {
 
     /// The zone's extent now.
     #[inline]
-    pub fn current_bounds<M: Memory + ?Sized>(&self, memory: &M) -> Result<Bounds> {
+    pub fn current_bounds(&self, memory: &dyn Memory) -> Result<Bounds> {
         match memory.read_u32(self.bounds.start + zone_header::BK_LIM) {
             Ok(limit) if limit == self.bounds.limit => Ok(self.bounds),
             _ => Bounds::read(memory, self.bounds.start, self.machine),
@@ -114,8 +115,8 @@ impl HeapState {
     }
 
     /// Loads the zone's header, and gives its format.
-    #[inline]
-    pub fn sync<M: Memory + ?Sized>(&mut self, memory: &M) -> Result<Mode> {
+    #[cfg_attr(not(small), inline(always))]
+    pub fn sync<M: Readable + ?Sized>(&mut self, memory: &M) -> Result<Mode> {
         match Fields::read(memory, self.bounds.start) {
             Ok(found)
                 if self.in_step
@@ -126,7 +127,7 @@ impl HeapState {
                 self.credit += CREDIT_PER_CALL;
                 self.is_fresh = false;
             }
-            _ => self.catch_up(memory)?,
+            _ => self.catch_up(memory.readable())?,
         }
         Ok(self.bounds.mode)
     }
@@ -140,7 +141,7 @@ impl HeapState {
 
     /// Someone else has changed the heap.
     #[cold]
-    fn catch_up<M: Memory + ?Sized>(&mut self, memory: &M) -> Result<()> {
+    fn catch_up(&mut self, memory: &dyn Memory) -> Result<()> {
         self.distrust();
         let bounds = Bounds::read(memory, self.bounds.start, self.machine)?;
         // A zone that has shrunk has most likely been made again.

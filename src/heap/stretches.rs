@@ -1,9 +1,9 @@
 //! Finding stretches with no fixed block in them.
 
+use super::Bus;
 use super::{Heap, Role};
 use crate::error::Result;
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
 /// A run of blocks, none of them fixed.
 #[derive(Clone, Copy, Debug)]
@@ -14,17 +14,15 @@ pub(crate) struct Stretch {
     pub is_free: bool,
 }
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// The lowest stretch of `n` bytes or more from the block at `from` on. It ends with the block
     /// that brings it to `n`.
     pub fn lowest_stretch(&mut self, from: u32, n: u32) -> Result<Option<Stretch>> {
         Ok(self.stretch_within(from, n, u32::MAX)?.ok())
     }
 
-    /// `lowest_stretch`, giving up once `locks` locked blocks have been all that stood in the way.
-    /// Without a stretch it says where it stopped.
-    #[inline]
-    pub fn stretch_within(
+    #[cfg_attr(not(small), inline(always))]
+    pub(super) fn walk_for_stretch(
         &mut self,
         from: u32,
         n: u32,

@@ -10,8 +10,9 @@
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
-use core::any::Any;
+use core::any::{Any, TypeId};
 
+use super::Bus;
 use super::waiting::{Allowance, Frames, Request, Waiting};
 use super::{Growth, Heap};
 use crate::error::{Error, Result};
@@ -116,7 +117,12 @@ impl Context {
 
     #[cold]
     fn take_frame<T: Any>(&mut self) -> Option<T> {
-        self.frames.pop_if(|frame| frame.is::<T>())?.downcast().ok().map(|frame| *frame)
+        self.pop_frame(TypeId::of::<T>())?.downcast().ok().map(|frame| *frame)
+    }
+
+    #[inline(never)]
+    fn pop_frame(&mut self, wanted: TypeId) -> Option<Box<dyn Any + Send>> {
+        self.frames.pop_if(|frame| (**frame).type_id() == wanted)
     }
 
     #[cold]
@@ -163,7 +169,7 @@ impl Context {
     }
 }
 
-impl<M: Memory + ?Sized, F: Format> Heap<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     #[cold]
     pub(super) fn call_back(&mut self, request: Request) -> Stop {
         self.context.stopped_for = (request, [self.root, self.moving, self.context.source]);

@@ -70,7 +70,7 @@ impl Block {
         Self::new(at, size, BlockKind::Free, 0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn read<M: Memory + ?Sized>(memory: &M, mode: Mode, at: u32) -> Result<Self, BusError> {
         match mode {
             Mode::Bits24 => {

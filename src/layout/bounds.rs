@@ -38,8 +38,11 @@ impl Bounds {
     /// The same bounds, with a format that the compiler knows.
     #[inline]
     pub fn in_format<F: Format>(self) -> Self {
-        let mask = if F::MODE == Mode::Bits24 { F::MODE.strip(u32::MAX) } else { self.mask };
-        Self { mode: F::MODE, mask, ..self }
+        match F::FIXED {
+            Some(mode @ Mode::Bits24) => Self { mode, mask: mode.strip(u32::MAX), ..self },
+            Some(mode) => Self { mode, ..self },
+            None => self,
+        }
     }
 
     /// Reads `bkLim`, and checks that a zone of format `mode` could have it.
@@ -145,7 +148,7 @@ impl Bounds {
     }
 
     /// Reads the block at `at`. Its size is checked, so a walk advances and stays in the zone.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn block<M: Memory + ?Sized>(self, memory: &M, at: u32) -> Result<Block> {
         let block = Block::read(memory, self.mode, at)?;
         if block.is_in_rom() {
@@ -177,7 +180,7 @@ impl Bounds {
 
     /// The header of the nonrelocatable block whose contents start at `data`, if it looks like one
     /// of this zone's. A copy of a header looks the same.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn pointer_header<M: Memory + ?Sized>(self, memory: &M, data: u32) -> Option<Block> {
         let at = data.wrapping_sub(self.mode.header_size());
         let block = Block::read(memory, self.mode, self.holds_long(at).then_some(at)?).ok()?;

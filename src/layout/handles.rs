@@ -46,7 +46,7 @@ impl Bounds {
     }
 
     /// A relocatable block's flags, after checking that its master pointer points back.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn state_of<M: Memory + ?Sized>(self, memory: &M, block: Block) -> Result<HandleState> {
         let handle = self.handle_of(block);
         if !self.holds_long(handle) {
@@ -61,9 +61,15 @@ impl Bounds {
 
     /// The header of a handle of this zone's, if it and the master pointer name each other. That
     /// is enough to read and write its flags.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn handle_header<M: Memory + ?Sized>(self, memory: &M, handle: u32) -> Option<Live> {
-        let master = memory.read_u32(self.holds_long(handle).then_some(handle)?).ok()?;
+        self.header_of_master(memory, self.holds_long(handle).then_some(handle)?)
+    }
+
+    /// The same, for an address that is known to be in the zone.
+    #[cfg_attr(not(small), inline(always))]
+    pub fn header_of_master<M: Memory + ?Sized>(self, memory: &M, handle: u32) -> Option<Live> {
+        let master = memory.read_u32(handle).ok()?;
         let at = self.strip(master).wrapping_sub(self.mode.header_size());
         let block = Block::read(memory, self.mode, self.holds_long(at).then_some(at)?).ok()?;
         let may_be_masters = self.mode == Mode::Bits24 && block.size > self.first();
@@ -74,7 +80,7 @@ impl Bounds {
     }
 
     /// The block of a handle of this zone's.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn live<M: Memory + ?Sized>(self, memory: &M, handle: u32) -> Option<Live> {
         self.handle_header(memory, handle).filter(|live| self.fits(live.block))
     }

@@ -74,18 +74,40 @@ impl Mode {
     }
 }
 
-/// A header format as a type, so that code is compiled once for each.
+/// A header format as a type, so that hot code is compiled once for each.
 pub(crate) trait Format: 'static {
-    const MODE: Mode;
+    /// `None` if only the zone says which.
+    const FIXED: Option<Mode>;
+
+    /// Runs a step that hot code needs inline, and of which other code shares one copy.
+    #[cfg_attr(not(small), inline(always))]
+    fn step<T>(work: impl FnOnce() -> T) -> T {
+        work()
+    }
 }
 
-pub(crate) enum Format24 {}
-pub(crate) enum Format32 {}
+/// A format that the compiler knows. In a build for size it knows none.
+#[cfg(not(small))]
+pub(crate) enum Fixed<const IS_24_BIT: bool> {}
+pub(crate) enum AnyFormat {}
 
-impl Format for Format24 {
-    const MODE: Mode = Mode::Bits24;
+#[cfg(not(small))]
+pub(crate) type Format24 = Fixed<true>;
+#[cfg(not(small))]
+pub(crate) type Format32 = Fixed<false>;
+#[cfg(small)]
+pub(crate) use {AnyFormat as Format24, AnyFormat as Format32};
+
+#[cfg(not(small))]
+impl<const IS_24_BIT: bool> Format for Fixed<IS_24_BIT> {
+    const FIXED: Option<Mode> = Some(if IS_24_BIT { Mode::Bits24 } else { Mode::Bits32 });
 }
 
-impl Format for Format32 {
-    const MODE: Mode = Mode::Bits32;
+impl Format for AnyFormat {
+    const FIXED: Option<Mode> = None;
+
+    #[inline(never)]
+    fn step<T>(work: impl FnOnce() -> T) -> T {
+        work()
+    }
 }

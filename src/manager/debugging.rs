@@ -4,7 +4,8 @@ use super::MemoryManager;
 use crate::error::Result;
 use crate::heap::{Damage, Step, check_on};
 use crate::layout::Bounds;
-use crate::memory::{Guest, Memory, Ptr, ReadOnly};
+use crate::memory::{Memory, Ptr, ReadOnly};
+use crate::zone::Guest;
 
 bitflags::bitflags! {
     /// Debugging modes. All are off by default.
@@ -43,9 +44,8 @@ impl MemoryManager {
     }
 
     fn check_all(&self, memory: &dyn Memory) -> Result<(), Damage> {
-        let mut zones = self.zones.borrow_mut().in_use(memory);
-        zones.sort_unstable();
-        zones.dedup();
+        let zones = self.zones.borrow_mut().in_use(memory);
+
         zones.into_iter().try_for_each(|zone| self.check_zone(memory, Ptr::new(zone)))
     }
 

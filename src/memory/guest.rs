@@ -5,13 +5,32 @@ use core::cell::Cell;
 
 use super::{BusError, Event, Memory, forward_accesses};
 
+/// Memory that code which is compiled once can read.
+pub(crate) trait Readable: Memory {
+    fn readable(&self) -> &dyn Memory;
+}
+
+impl Readable for dyn Memory + '_ {
+    #[inline]
+    fn readable(&self) -> &dyn Memory {
+        self
+    }
+}
+
+impl<M: Memory> Readable for Watched<M> {
+    #[inline]
+    fn readable(&self) -> &dyn Memory {
+        self
+    }
+}
+
 /// Any host's memory, during a call.
-pub(crate) trait Guest: Memory {
+pub(crate) trait Watch: Readable {
     /// A read that has failed since this was last asked, and whether that address answers by now.
     fn take_failed_read(&self) -> Option<(BusError, bool)>;
 }
 
-/// Makes a [`Guest`] of memory, or of a reference to some.
+/// Makes a [`Watch`] of memory, or of a reference to some.
 ///
 /// Much code takes a failed read for a sign of a bad address, which it mostly is. Keeping it here
 /// lets the end of a call tell when it was not.
@@ -41,7 +60,7 @@ impl<M: Memory> Watched<M> {
     }
 }
 
-impl<M: Memory> Guest for Watched<M> {
+impl<M: Memory> Watch for Watched<M> {
     #[inline]
     fn take_failed_read(&self) -> Option<(BusError, bool)> {
         self.failed_read.take()
@@ -59,10 +78,20 @@ macro_rules! watched_reads {
 
 impl<M: Memory> Memory for Watched<M> {
     watched_reads! {
-        read_u8() -> u8 = 1;
-        read_u16() -> u16 = 2;
-        read_u32() -> u32 = 4;
-        read_bytes(bytes: &mut [u8]) -> () = bytes.len();
+    read_u8() -> u8 = 1;
+    read_u16() -> u16 = 2;
+    read_u32() -> u32 = 4;
+    }
+
+    #[inline(always)]
+    fn read_bytes(&self, address: u32, bytes: &mut [u8]) -> Result<(), BusError> {
+        // Through `dyn`, a header's length would be a variable, and cost a call to `memcpy`.
+        let read = match bytes.len() {
+            8 => self.inner.read_bytes(address, &mut bytes[..8]),
+            12 => self.inner.read_bytes(address, &mut bytes[..12]),
+            _ => self.inner.read_bytes(address, bytes),
+        };
+        read.map_err(|error| self.note(error, address, bytes.len()))
     }
     forward_accesses!(@writes self => self.inner);
 

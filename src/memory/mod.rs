@@ -11,7 +11,7 @@ use alloc::vec::Vec;
 pub use address::{Handle, Ptr};
 pub(crate) use flat::zeroed;
 pub use flat::{Buffer, FlatMemory, Ram};
-pub(crate) use guest::{Guest, ReadOnly, Watched};
+pub(crate) use guest::{ReadOnly, Readable, Watch, Watched};
 pub use lent::{Lent, MutMemory};
 pub use observed::{Event, Observed};
 

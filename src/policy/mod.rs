@@ -1,21 +1,24 @@
 //! The choices: which block to use, what to move and what to purge. A policy is a folder that
-//! implements [`Placement`] with the heap's mechanisms, and a line in [`Hints`] and in `open!`.
+//! implements [`Placement`] with the heap's mechanisms, and a line in [`Hints`], in
+//! [`AnyPolicy`] and in the allocator's `hot_calls!`.
 
+mod any;
 pub(crate) mod fast;
 pub(crate) mod rom;
 
 use alloc::boxed::Box;
 
+pub(crate) use any::AnyPolicy;
 pub(crate) use rom::Family;
 
 use crate::error::Result;
+use crate::heap::Bus;
 use crate::heap::{Heap, Step, Subject};
 use crate::layout::{Block, Bounds, Format, Geometry, HandleState, Mode};
-use crate::memory::Memory;
 use crate::options::{Options, Policy, Rounding};
 
 /// What the calls ask of a policy that has a heap open. Sizes called `n` are physical.
-pub(crate) trait Placement<'a, M: Memory + ?Sized + 'a, F: Format>:
+pub(crate) trait Placement<'a, M: Bus + ?Sized + 'a, F: Format>:
     AsMut<Heap<'a, M, F>>
 {
     #[inline]
@@ -24,9 +27,7 @@ pub(crate) trait Placement<'a, M: Memory + ?Sized + 'a, F: Format>:
     }
 
     /// The same policy on [`Heap::reborrow`].
-    fn reborrowed<'b>(&'b mut self) -> impl Placement<'b, M, F>
-    where
-        M: 'b;
+    fn reborrowed(&mut self) -> AnyPolicy<'_>;
 
     /// Makes a relocatable block like `like` that holds `size` bytes, by any means.
     fn allocate(&mut self, like: Block, size: u32) -> Step<Block>;
@@ -101,31 +102,3 @@ pub(crate) fn geometry(options: Options, mode: Mode) -> Geometry {
     };
     Geometry { mode, rounding, grid, keeps_alignment: options.policy != Policy::Rom }
 }
-
-/// Opens a heap under its policy, evaluates `$work`, and closes it. This is the one place that asks
-/// which format and which policy: `$work` is compiled for each pair.
-macro_rules! open {
-    ($state:expr, $hints:expr, $memory:expr, $context:expr, |$policy:ident| $work:expr) => {{
-        use $crate::layout::{Format24, Format32, Mode};
-        use $crate::policy::{Hints, fast::Fast, rom::Rom};
-        macro_rules! with {
-            ($placement:ident, $format:ident, $own:expr) => {{
-                let heap = $crate::heap::Heap::<_, $format>::open($memory, $state, $context);
-                let $policy = &mut $placement::new(heap, $own);
-                let result = $work;
-                match $crate::policy::Placement::heap($policy).close() {
-                    Ok(()) => result,
-                    Err(error) => Err(error.into()),
-                }
-            }};
-        }
-        match ($state.sync($memory), $hints) {
-            (Err(error), _) => Err(error.into()),
-            (Ok(Mode::Bits24), Hints::Rom(own)) => with!(Rom, Format24, own),
-            (Ok(Mode::Bits32), Hints::Rom(own)) => with!(Rom, Format32, own),
-            (Ok(Mode::Bits24), Hints::Fast(own)) => with!(Fast, Format24, own),
-            (Ok(Mode::Bits32), Hints::Fast(own)) => with!(Fast, Format32, own),
-        }
-    }};
-}
-pub(crate) use open;

@@ -276,7 +276,7 @@ impl<W: Write> TrapServer for Recorder<W> {
         self.rehearse(memory, |replay, tracing| {
             let _ = replay.trap(tracing, word, &mut { *registers });
         });
-        let outcome = self.manager.serve(&mut Watched::new(&mut *memory), word, registers, true);
+        let outcome = self.manager.serve(memory, word, registers, true);
         if outcome == Outcome::NotOurs {
             return outcome;
         }

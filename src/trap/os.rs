@@ -6,7 +6,8 @@ use crate::error::{Error, Result};
 use crate::layout::zone_header::InitParams;
 use crate::layout::{HandleState, globals};
 use crate::manager::{Call, Invocation, MemoryManager, Reply, Returns, ZoneChoice};
-use crate::memory::{Guest, Handle, Memory, Ptr};
+use crate::memory::{Handle, Memory, Ptr, Watched};
+use crate::zone::Guest;
 
 // Bit 8 does not change which routine runs.
 const GET_ZONE: u16 = without_flags(words::GET_ZONE);
@@ -99,9 +100,9 @@ impl MemoryManager {
 
     /// Serves the traps that have nothing to do with zones, and leave `MemErr` alone. False for any other.
     #[inline]
-    pub(super) fn serve_zoneless(
+    pub(super) fn serve_zoneless<M: Memory + ?Sized>(
         &mut self,
-        memory: &mut dyn Guest,
+        memory: &mut M,
         word: u16,
         registers: &mut Registers,
     ) -> bool {
@@ -112,8 +113,10 @@ impl MemoryManager {
             }
             words::BLOCK_MOVE => self.block_move(memory, from, to, d0).map(|()| 0),
             words::STRIP_ADDRESS | words::TRANSLATE_24_TO_32 => Ok(self.strip(d0)),
-            words::SWAP_MMU_MODE => self.swap_mmu_mode(memory, d0),
-            words::MEMORY_DISPATCH => self.memory_dispatch(memory, word, registers).map(|()| 0),
+            words::SWAP_MMU_MODE => self.swap_mmu_mode(&mut Watched::new(memory), d0),
+            words::MEMORY_DISPATCH => {
+                self.memory_dispatch(&mut Watched::new(memory), word, registers).map(|()| 0)
+            }
             _ => return false,
         };
         self.note(&result);

@@ -3,7 +3,8 @@
 use super::{Outcome, Registers, os, words};
 use crate::error::Result;
 use crate::manager::{Call, Caller, Invocation, MemoryManager, Progress};
-use crate::memory::{Guest, Memory, Watched};
+use crate::memory::{Memory, Watched};
+use crate::zone::Guest;
 
 impl MemoryManager {
     /// Serves an A-line trap, if it is one of the Memory Manager's.
@@ -47,7 +48,7 @@ impl MemoryManager {
         }
         // A copy, so that the caller's registers need not be in memory for the common case.
         let mut copy = *registers;
-        let outcome = self.serve(&mut Watched::new(memory), word, &mut copy, false);
+        let outcome = self.serve(memory, word, &mut copy, false);
         *registers = copy;
         outcome
     }
@@ -113,25 +114,39 @@ impl MemoryManager {
     }
 
     #[inline(never)]
-    pub(crate) fn serve(
+    pub(crate) fn serve<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        word: u16,
+        registers: &mut Registers,
+        is_recorded: bool,
+    ) -> Outcome {
+        let outer_stack = core::mem::replace(&mut self.context.stack_pointer, registers.sp);
+        let outcome = if self.serve_zoneless(memory, word, registers) {
+            Outcome::Done
+        } else {
+            self.serve_in_zone(&mut Watched::new(memory), word, registers, is_recorded)
+        };
+        if let Outcome::NotOurs = outcome {
+            self.context.stack_pointer = outer_stack;
+        }
+        outcome
+    }
+
+    #[inline(never)]
+    fn serve_in_zone(
         &mut self,
         memory: &mut dyn Guest,
         word: u16,
         registers: &mut Registers,
         is_recorded: bool,
     ) -> Outcome {
-        let outer_stack = core::mem::replace(&mut self.context.stack_pointer, registers.sp);
         let saved = [registers.d0, registers.a0, registers.a1, registers.sp];
         let caller = Caller::Trap { word, registers: saved, is_recorded };
-        let outcome = match os::decode(word, registers) {
+        match os::decode(word, registers) {
             Some(invocation) => self.serve_call(memory, invocation, caller, word, registers),
-            None if self.serve_zoneless(memory, word, registers) => Outcome::Done,
             None => self.serve_from_memory(memory, caller, word, registers),
-        };
-        if let Outcome::NotOurs = outcome {
-            self.context.stack_pointer = outer_stack;
         }
-        outcome
     }
 
     /// The traps that have arguments in memory, and their fellows in the Toolbox.

@@ -6,7 +6,8 @@ use super::{Outcome, Registers};
 use crate::error::{Error, Result};
 use crate::layout::{HandleState, globals};
 use crate::manager::{Call, Invocation, MemoryManager, Reply, ZoneChoice};
-use crate::memory::{BusError, Guest, Handle, Memory, Ptr};
+use crate::memory::{BusError, Handle, Memory, Ptr};
+use crate::zone::Guest;
 
 const MUNGER_ARGUMENTS: u32 = 24;
 

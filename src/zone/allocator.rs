@@ -3,11 +3,13 @@
 use super::calls::Calls;
 use super::{Header, Origin};
 use crate::error::{Error, Result, bad_handle, nil_handle};
-use crate::heap::{Context, HeapState, PurgeSpace, Step, Stop, Subject, Tables};
-use crate::layout::{Block, Bounds, HandleState, Mode, zone_header};
-use crate::memory::{Guest, Memory};
+use crate::heap::{Bus, Context, Heap, HeapState, PurgeSpace, Step, Stop, Subject, Tables};
+use crate::layout::{Block, Bounds, Format24, Format32, HandleState, Mode, zone_header};
+use crate::memory::Memory;
+use crate::memory::Watch;
+use crate::memory::Watched;
 use crate::options::Options;
-use crate::policy::{Hints, Placement, geometry, open};
+use crate::policy::{AnyPolicy, Hints, Placement, fast::Fast, geometry, rom::Rom};
 
 #[derive(Debug)]
 pub(crate) struct Allocator {
@@ -16,31 +18,65 @@ pub(crate) struct Allocator {
     trusts_handles: bool,
 }
 
-/// Defines calls that open the heap. After `Stop::Callback` the context has the call's progress, and
-/// making the same call again goes on with it.
+/// Defines calls that open the heap, and are compiled once. After `Stop::Callback` the context has the
+/// call's progress, and making the same call again goes on with it.
 macro_rules! calls {
     ($($name:ident($($argument:ident: $ty:ty),*) -> $out:ty = |$zone:ident| $work:expr;)*) => {$(
-        #[inline(never)]
-        pub fn $name<M: Memory + ?Sized>(
-            &mut self,
-            memory: &mut M,
-            context: &mut Context,
-            $($argument: $ty),*
-        ) -> Step<$out> {
-            let step: Step<$out> = {
-                let Self { heap, hints, .. } = self;
-                open!(heap, hints, memory, context, |$zone| $work)
-            };
-            if let Err(Stop::Failed(Error::Bus(_))) = step {
-                // It may have stopped between telling the index and writing.
-                self.heap.distrust();
-            }
-            if context.is_resuming() && !matches!(step, Err(Stop::Callback)) {
-                self.unwind(memory, context);
-            }
-            step
+        pub fn $name(&mut self, memory: &mut dyn Bus, context: &mut Context, $($argument: $ty),*) -> Step<$out> {
+            self.open(memory, context, |$zone| $work)
         }
     )*};
+}
+
+/// Likewise calls that are compiled for each memory, format and policy, as far as they need not make room.
+macro_rules! hot_calls {
+    ($($name:ident($($argument:ident: $ty:ty),*) -> $out:ty;)*) => {
+        impl Allocator {$(
+            #[inline(never)]
+            pub fn $name<M: Bus>(&mut self, memory: &mut M, context: &mut Context, $($argument: $ty),*) -> Step<$out> {
+                if cfg!(small) {
+                    return self.open(memory, context, |zone| zone.$name($($argument),*));
+                }
+                let heap = &mut self.heap;
+                macro_rules! with {
+                    ($policy:ident, $format:ty, $own:expr) => {{
+                        let mut zone = $policy::new(Heap::<M, $format>::open(memory, heap, context), $own);
+                        let step = zone.$name($($argument),*);
+                        zone.heap().close().map_err(Stop::from).and(step)
+                    }};
+                }
+                let step = match (heap.sync(memory), &mut self.hints) {
+                    (Err(error), _) => Err(error.into()),
+                    (Ok(Mode::Bits24), Hints::Rom(own)) => with!(Rom, Format24, own),
+                    (Ok(Mode::Bits32), Hints::Rom(own)) => with!(Rom, Format32, own),
+                    (Ok(Mode::Bits24), Hints::Fast(own)) => with!(Fast, Format24, own),
+                    (Ok(Mode::Bits32), Hints::Fast(own)) => with!(Fast, Format32, own),
+                };
+                if step.is_err() || context.is_resuming() {
+                    self.tidy_up(memory, context, step.err());
+                }
+                step
+            }
+        )*}
+
+        /// A host's memory, with those calls as they are compiled for it.
+        pub(crate) trait Guest: Bus {
+            $(fn $name(&mut self, zone: &mut Allocator, context: &mut Context, $($argument: $ty),*) -> Step<$out>;)*
+        }
+
+        impl<M: Memory> Guest for Watched<M> {
+            $(fn $name(&mut self, zone: &mut Allocator, context: &mut Context, $($argument: $ty),*) -> Step<$out> {
+                zone.$name(self, context, $($argument),*)
+            })*
+        }
+    };
+}
+
+hot_calls! {
+    new_handle(size: u32, clear: bool) -> u32;
+    dispose_handle(handle: u32) -> ();
+    new_ptr(size: u32, clear: bool) -> u32;
+    dispose_ptr(data: u32) -> ();
 }
 
 impl Allocator {
@@ -59,17 +95,13 @@ impl Allocator {
     }
 
     calls! {
-        new_handle(size: u32, clear: bool) -> u32 = |zone| zone.new_handle(size, clear);
         new_empty_handle() -> u32 = |zone| zone.new_empty_handle();
         more_masters(count: Option<u32>) -> () = |zone| zone.more_masters(count);
-        dispose_handle(handle: u32) -> () = |zone| zone.dispose_handle(handle);
         empty_handle(handle: u32) -> () = |zone| zone.empty_handle(handle).map(drop);
         reallocate_handle(handle: u32, size: u32) -> () = |zone| zone.reallocate_handle(handle, size);
         give_block(from: u32, to: u32) -> () = |zone| zone.give_block(from, to);
         resize(subject: Subject, size: u32) -> () = |zone| zone.resize_block(subject, size);
         move_h_hi(handle: u32) -> () = |zone| zone.move_h_hi(handle);
-        new_ptr(size: u32, clear: bool) -> u32 = |zone| zone.new_ptr(size, clear);
-        dispose_ptr(data: u32) -> () = |zone| zone.dispose_ptr(data);
         compact_mem(size: u32) -> u32 = |zone| zone.compact_mem(size);
         purge_mem(size: u32) -> () = |zone| zone.purge_mem(size);
         reserve_mem(size: u32) -> () = |zone| zone.reserve_mem(size);
@@ -83,20 +115,59 @@ impl Allocator {
         scramble() -> () = |zone| zone.heap().scramble().map_err(Stop::from);
     }
 
+    #[inline]
+    fn open<T>(
+        &mut self,
+        memory: &mut dyn Bus,
+        context: &mut Context,
+        mut work: impl FnMut(&mut AnyPolicy<'_>) -> Step<T>,
+    ) -> Step<T> {
+        let mut value = None;
+        let step = self
+            .work_on_heap(memory, context, &mut |zone| work(zone).map(|given| value = Some(given)));
+        self.tidy_up(memory, context, step.err());
+        step.map(|()| value.expect("work that succeeds gives a value"))
+    }
+
+    #[inline(never)]
+    fn work_on_heap(
+        &mut self,
+        memory: &mut dyn Bus,
+        context: &mut Context,
+        work: &mut dyn FnMut(&mut AnyPolicy<'_>) -> Step<()>,
+    ) -> Step<()> {
+        self.heap.sync(memory)?;
+        let mut zone =
+            AnyPolicy::new(Heap::open(memory.erased(), &mut self.heap, context), &mut self.hints);
+        let step = work(&mut zone);
+        zone.heap().close()?;
+        step
+    }
+
+    #[inline(never)]
+    fn tidy_up(&mut self, memory: &mut dyn Bus, context: &mut Context, stop: Option<Stop>) {
+        if let Some(Stop::Failed(Error::Bus(_))) = stop {
+            // It may have stopped between telling the index and writing.
+            self.heap.distrust();
+        }
+        if !matches!(stop, Some(Stop::Callback)) {
+            self.unwind(memory, context);
+        }
+    }
+
     /// Gives back what a call that will not go on had borrowed from the heap. An error here is
     /// dropped for the one that ended the call.
     #[cold]
-    pub fn unwind<M: Memory + ?Sized>(&mut self, memory: &mut M, context: &mut Context) {
+    pub fn unwind(&mut self, memory: &mut dyn Bus, context: &mut Context) {
         if context.is_resuming() {
-            let Self { heap, hints, .. } = self;
-            let _: Result<()> = open!(heap, hints, memory, context, |zone| zone.heap().unwind());
+            self.work_on_heap(memory, context, &mut |zone| Ok(zone.heap().unwind()?)).ok();
             context.drop_frames();
         }
     }
 
     /// The cause of a failed call: a read that failed on the way, if that should have been answered.
     #[cold]
-    pub fn blame(&self, memory: &dyn Guest, error: Error) -> Error {
+    pub fn blame(&self, memory: &dyn Watch, error: Error) -> Error {
         match memory.take_failed_read() {
             Some((bus, answers)) if answers || self.heap.bounds().spans(bus.address()) => {
                 bus.into()
@@ -105,24 +176,20 @@ impl Allocator {
         }
     }
 
-    pub fn free_mem<M: Memory + ?Sized>(&self, memory: &M) -> Result<u32> {
+    pub fn free_mem(&self, memory: &dyn Memory) -> Result<u32> {
         Ok(memory.read_u32(self.heap.current_bounds(memory)?.start + zone_header::ZCB_FREE)?)
     }
 
     /// Makes the tables of a zone that is new to the host and fills them, so that no call has to. A
     /// call meets any error again.
-    pub fn prepare<M: Memory + ?Sized>(&mut self, memory: &M) {
+    pub fn prepare(&mut self, memory: &dyn Memory) {
         if self.heap.sync(memory).is_ok() {
             self.heap.pay_for_walk(memory, u32::MAX);
         }
     }
 
     /// The block that holds `address`, which may be any; `None` if that is in no block.
-    pub fn block_at<M: Memory + ?Sized>(
-        &mut self,
-        memory: &M,
-        address: u32,
-    ) -> Result<Option<Block>> {
+    pub fn block_at(&mut self, memory: &dyn Memory, address: u32) -> Result<Option<Block>> {
         self.heap.sync(memory)?;
         self.heap
             .bounds()
@@ -132,17 +199,13 @@ impl Allocator {
     }
 
     /// The nonrelocatable block whose contents start at `data`.
-    pub fn pointer<M: Memory + ?Sized>(&mut self, memory: &M, data: u32) -> Result<Block> {
+    pub fn pointer(&mut self, memory: &dyn Memory, data: u32) -> Result<Block> {
         self.heap.sync(memory)?;
         self.heap.pointer_block(memory, self.heap.bounds(), data)
     }
 
     /// The header of a handle whose master pointer is in this zone; `None` if it is empty.
-    pub fn header<M: Memory + ?Sized>(
-        &mut self,
-        memory: &M,
-        handle: u32,
-    ) -> Result<Option<Header>> {
+    pub fn header(&mut self, memory: &dyn Memory, handle: u32) -> Result<Option<Header>> {
         let (mode, bounds) = (self.heap.sync(memory)?, self.heap.bounds());
         let header = |live, origin| Some(Header { live, mode, origin });
         if let Some(live) = bounds.live(memory, handle) {
@@ -158,7 +221,7 @@ impl Allocator {
     }
 
     /// The handle of the block whose contents start at `data`, if that is one of this zone's.
-    pub fn recover<M: Memory + ?Sized>(&mut self, memory: &M, data: u32) -> Option<u32> {
+    pub fn recover(&mut self, memory: &dyn Memory, data: u32) -> Option<u32> {
         let bounds = self.heap.current_bounds(memory).ok()?;
         let at = bounds.strip(data).checked_sub(bounds.mode.header_size())?;
         let handle = bounds.handle_of(Block::read(memory, bounds.mode, at).ok()?);
@@ -166,16 +229,16 @@ impl Allocator {
     }
 
     /// The header of a handle that must have a block. This counts as a use of it.
-    pub fn use_handle<M: Memory + ?Sized>(&mut self, memory: &M, handle: u32) -> Result<Header> {
+    pub fn use_handle(&mut self, memory: &dyn Memory, handle: u32) -> Result<Header> {
         let header = self.header(memory, handle)?.ok_or(nil_handle(handle))?;
         self.note_use(header, header.live.state);
         Ok(header)
     }
 
     /// Gives a handle that has just been [used](Self::use_handle) new flags.
-    pub fn set_state<M: Memory + ?Sized>(
+    pub fn set_state(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Bus,
         header: Header,
         state: HandleState,
     ) -> Result<()> {
@@ -186,9 +249,9 @@ impl Allocator {
     }
 
     /// `SetHandleSize`. A block outside the zone can only keep its size.
-    pub fn set_handle_size<M: Memory + ?Sized>(
+    pub fn set_handle_size(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Bus,
         context: &mut Context,
         handle: u32,
         size: u32,

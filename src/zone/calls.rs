@@ -1,10 +1,11 @@
 //! The calls that change a zone: their argument checks and events, around the policy's choices.
 
 use crate::error::{Error, Result, bad_handle, check_size, nil_handle};
+use crate::heap::Bus;
 use crate::heap::{Heap, Role, Step, Subject};
 use crate::layout::zone_header::PURGE_PTR;
 use crate::layout::{Block, Format, HandleState, Live};
-use crate::memory::{Event, Handle, Memory, Ptr};
+use crate::memory::{Event, Handle, Ptr};
 use crate::policy::Placement;
 
 /// `ReallocateHandle` had emptied its handle.
@@ -14,11 +15,11 @@ struct Resizing(u32);
 /// Where `MaxMem` had purged to.
 struct PurgingAll(u32);
 
-impl<'a, M: Memory + ?Sized + 'a, F: Format, P: Placement<'a, M, F>> Calls<'a, M, F> for P {}
+impl<'a, M: Bus + ?Sized + 'a, F: Format, P: Placement<'a, M, F>> Calls<'a, M, F> for P {}
 
 /// Every policy has these, and none changes them.
-pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M, F> {
-    #[inline(always)]
+pub(super) trait Calls<'a, M: Bus + ?Sized + 'a, F: Format>: Placement<'a, M, F> {
+    #[cfg_attr(not(small), inline(always))]
     fn new_handle(&mut self, size: u32, clear: bool) -> Step<u32> {
         let size = check_size(size)?;
         let handle = match self.heap().shelved_master()? {
@@ -35,7 +36,7 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
     }
 
     /// A master pointer for a new handle. Its value is not yet set.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn new_master(&mut self) -> Step<u32> {
         if self.heap().context.is_resuming() || self.heap().first_free_master() == 0 {
             self.reborrowed().more_masters(None)?;
@@ -59,7 +60,7 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
         Ok(handle)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn dispose_handle(&mut self, handle: u32) -> Step<()> {
         let live = self.heap().own_block(handle)?;
         check_writable(self.heap(), handle)?;
@@ -134,7 +135,7 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
         heap.root = handle;
         let old_len = match heap.context.resumed() {
             Some(Resizing(old_len)) => old_len,
-            None => heap.subject_block(subject)?.logical_size(F::MODE),
+            None => heap.subject_block(subject)?.logical_size(heap.mode()),
         };
         if handle != 0 && size != old_len && !heap.context.is_resuming() {
             check_writable(heap, handle)?;
@@ -143,7 +144,7 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
         let heap = self.heap();
         heap.context.saving(resized, Resizing(old_len))?;
         let data = match subject {
-            Subject::Handle(handle) => heap.live(handle).map(|live| live.block.data(F::MODE)),
+            Subject::Handle(handle) => heap.live(handle).map(|live| live.block.data(heap.mode())),
             Subject::Ptr(data) => Some(data),
         };
         if let Some(address) = data.filter(|_| size != old_len).map(Ptr::new) {
@@ -161,14 +162,14 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
         Ok(self.move_high(live.block)?)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn new_ptr(&mut self, size: u32, clear: bool) -> Step<u32> {
         let block = self.allocate_fixed(check_size(size)?)?;
         zero_if(self.heap(), clear, block)?;
-        Ok(block.data(F::MODE))
+        Ok(block.data(self.heap().mode()))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn dispose_ptr(&mut self, data: u32) -> Step<()> {
         let heap = self.heap();
         let block = heap.pointer_block(data)?;
@@ -232,27 +233,29 @@ pub(super) trait Calls<'a, M: Memory + ?Sized + 'a, F: Format>: Placement<'a, M,
 }
 
 #[inline]
-fn zero_if<M: Memory + ?Sized, F: Format>(
+fn zero_if<M: Bus + ?Sized, F: Format>(
     heap: &mut Heap<'_, M, F>,
     clear: bool,
     block: Block,
 ) -> Result<()> {
+    let mode = heap.mode();
     if clear {
-        heap.memory().fill_bytes(block.data(F::MODE), block.logical_size(F::MODE), 0)?;
+        heap.memory().fill_bytes(block.data(mode), block.logical_size(mode), 0)?;
     }
     Ok(())
 }
 
 #[inline]
-fn check_writable<M: Memory + ?Sized, F: Format>(heap: &Heap<'_, M, F>, handle: u32) -> Result<()> {
+fn check_writable<M: Bus + ?Sized, F: Format>(heap: &Heap<'_, M, F>, handle: u32) -> Result<()> {
     if heap.is_read_only() { Err(Error::ReadOnly(Handle::new(handle))) } else { Ok(()) }
 }
 
-fn report_refilled<M: Memory + ?Sized, F: Format>(
+fn report_refilled<M: Bus + ?Sized, F: Format>(
     heap: &mut Heap<'_, M, F>,
     handle: u32,
     block: Block,
 ) {
-    let (address, len) = (Ptr::new(block.data(F::MODE)), block.logical_size(F::MODE));
+    let mode = heap.mode();
+    let (address, len) = (Ptr::new(block.data(mode)), block.logical_size(mode));
     heap.memory().observe(Event::Refilled { handle: Handle::new(handle), address, len });
 }

@@ -6,7 +6,8 @@ use super::{Allocator, CLOSURE, GrowRequest, OnExit, Zone};
 use crate::error::Result;
 use crate::heap::{Context, Step, Stop};
 use crate::layout::zone_header::{GZ_PROC, PURGE_PROC};
-use crate::memory::{Guest, Handle, Memory, Watched};
+use crate::memory::Watch;
+use crate::memory::{Handle, Memory, Watched};
 
 impl<M: Memory> Zone<M> {
     /// Installs the function that is called when compacting, growing and purging have all failed.

@@ -4,7 +4,8 @@ use super::{Allocator, Header, Zone};
 use crate::error::{Error, Result};
 use crate::heap::{MaxMem, PurgeSpace, Subject};
 use crate::layout::HandleState;
-use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
+use crate::memory::Watch;
+use crate::memory::{Handle, Memory, Ptr, Watched};
 
 impl<M: Memory> Zone<M> {
     /// Allocates a relocatable block, unlocked and unpurgeable. Its contents are not set.
@@ -145,6 +146,7 @@ impl<M: Memory> Zone<M> {
 
     /// Allocates a nonrelocatable block, low in the zone. Its contents are not set.
     #[doc(alias = "NewPtr")]
+    #[inline]
     pub fn new_ptr(&mut self, size: u32) -> Result<Ptr> {
         self.run(|zone, memory, context| zone.new_ptr(memory, context, size, false)).map(Ptr::new)
     }
@@ -157,6 +159,7 @@ impl<M: Memory> Zone<M> {
 
     /// Frees a nonrelocatable block.
     #[doc(alias = "DisposePtr")]
+    #[inline]
     pub fn dispose_ptr(&mut self, ptr: Ptr) -> Result<()> {
         let data = self.strip(ptr.address());
         self.run(|zone, memory, context| zone.dispose_ptr(memory, context, data))
@@ -234,7 +237,7 @@ impl<M: Memory> Zone<M> {
         question(zone, &self.memory).map_err(|error| zone.blame(&self.memory, error))
     }
 
-    #[inline]
+    #[inline(always)]
     fn strip(&self, address: u32) -> u32 {
         self.allocator.borrow().heap.bounds().strip(address)
     }

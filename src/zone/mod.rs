@@ -9,7 +9,7 @@ mod methods;
 mod slot;
 mod standalone;
 
-pub(crate) use allocator::Allocator;
+pub(crate) use allocator::{Allocator, Guest};
 pub(crate) use header::{Header, Origin};
 pub use slot::GrowRequest;
 pub(crate) use slot::{CLOSURE, Closures, OnExit};

@@ -24,7 +24,7 @@ impl<const SIZE: u32> Cells<SIZE> {
         lengthen(&mut self.words, (range.len() / SIZE as usize) / 64 + 1, 0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn cell(&self, address: u32) -> usize {
         (address.wrapping_sub(self.base) / SIZE) as usize
     }
@@ -33,20 +33,20 @@ impl<const SIZE: u32> Cells<SIZE> {
         self.base.saturating_add((cell as u32).saturating_mul(SIZE))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn contains(&self, address: u32) -> bool {
         let cell = self.cell(address);
         self.words.get(cell / 64).is_some_and(|word| word >> (cell % 64) & 1 != 0)
     }
 
     /// False if `address` is not covered.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn insert(&mut self, address: u32) -> bool {
         let cell = self.cell(address);
         self.words.get_mut(cell / 64).map(|word| *word |= 1 << (cell % 64)).is_some()
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn remove(&mut self, address: u32) {
         let cell = self.cell(address);
         if let Some(word) = self.words.get_mut(cell / 64) {
@@ -55,7 +55,6 @@ impl<const SIZE: u32> Cells<SIZE> {
     }
 
     /// Empties the cells that lie wholly in `range`.
-    #[inline]
     pub fn remove_within(&mut self, range: Range<u32>) {
         let (mut cell, end) = (self.cell(range.start + (SIZE - 1)), self.cell(range.end));
         while cell < end

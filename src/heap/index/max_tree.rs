@@ -25,7 +25,7 @@ pub(super) struct MaxTree {
 }
 
 /// Exact below 64 KB. Larger sizes share a value, and a zone has few of them.
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 fn value(size: u32) -> i16 {
     (size / 2).min(i16::MAX as u32 - 1) as i16 + i16::from(size == VISIT)
 }
@@ -43,7 +43,7 @@ static BITS_FROM: [[u16; FAN_OUT]; FAN_OUT] = {
 };
 
 /// A bit for each child from `from` on that is `wanted` or more.
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 fn at_least(node: &Node, from: usize, wanted: i16) -> u16 {
     let bits = node.iter().zip(&BITS_FROM[from]);
     bits.fold(0, |all, (&bound, bit)| all | (bit & u16::from(bound >= wanted).wrapping_neg()))
@@ -69,7 +69,7 @@ impl MaxTree {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn raise(&mut self, page: usize, size: u32) {
         let value = value(size);
         let [leaves, parents, ..] = &mut self.levels;
@@ -118,7 +118,7 @@ impl MaxTree {
     }
 
     /// The first page from `from` on whose bound is `size` or more.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn next(&mut self, from: usize, size: u32) -> Option<usize> {
         let is_lowest_visit = size == VISIT && from <= self.visits_from;
         let found = self.search(if is_lowest_visit { self.visits_from } else { from }, size);
@@ -128,7 +128,7 @@ impl MaxTree {
         found
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn search(&mut self, from: usize, size: u32) -> Option<usize> {
         let wanted = value(size).max(1);
         let (mut level, mut index) = (if from == 0 { self.top } else { 0 }, from);

@@ -179,7 +179,7 @@ impl Index {
         Some(self.starts.at_or_below(address.wrapping_sub(self.base))?.wrapping_add(self.base))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn raise(&mut self, tree: Tree, at: u32, size: u32) {
         let page = self.page(at);
         self.tree(tree).raise(page, size);
@@ -198,7 +198,7 @@ impl Index {
     }
 
     /// The start of the first page that may offer `size`, from the one that holds `from`.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn next_page(&mut self, tree: Tree, from: u32, size: u32) -> Option<u32> {
         let page = self.page(from);
         let found = self.tree(tree).next(page, size)?;
@@ -216,7 +216,7 @@ impl Index {
         (at.wrapping_sub(self.base) / PAGE) as usize
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn tree(&mut self, tree: Tree) -> &mut MaxTree {
         match tree {
             Tree::Free => &mut self.free,

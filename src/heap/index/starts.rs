@@ -47,7 +47,7 @@ impl Starts {
             && lengthen(&mut self.groups, self.words.len().div_ceil(64), 0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn insert(&mut self, offset: u32) {
         if self.has_pairs || offset & 2 != 0 {
             self.insert_among_pairs(offset);
@@ -56,7 +56,7 @@ impl Starts {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn remove(&mut self, offset: u32) {
         self.unset(offset as usize / 4);
         if offset & 2 != 0 {
@@ -91,7 +91,7 @@ impl Starts {
         self.cells.get(cell / 64).is_some_and(|word| word & bit(cell) != 0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn contains(&self, offset: u32) -> bool {
         if self.has_pairs {
             return self.at_or_below(offset) == Some(offset);
@@ -114,7 +114,7 @@ impl Starts {
         (cells & !(cells << 1 | u128::from(before)), cells >> 1 | u128::from(after) << 127)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn at_or_below(&self, offset: u32) -> Option<u32> {
         let cell = self.cell_at_or_below(offset as usize / 4)?;
         if self.has_pairs { self.among_pairs(cell, offset) } else { Some(cell as u32 * 4) }
@@ -133,7 +133,7 @@ impl Starts {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn set(&mut self, cell: usize) {
         let word = cell / 64;
         if let (Some(cells), Some(words)) =
@@ -147,7 +147,7 @@ impl Starts {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn unset(&mut self, cell: usize) {
         let word = cell / 64;
         if let (Some(cells), Some(words)) =
@@ -163,7 +163,7 @@ impl Starts {
 
     /// Takes the same steps whether or not the answer is in `cell`'s own word: that is a coin
     /// toss, and a mispredicted branch costs more than the extra load.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn cell_at_or_below(&self, cell: usize) -> Option<usize> {
         let word = cell / 64;
         let own = up_to(*self.cells.get(word)?, cell);

@@ -8,7 +8,8 @@ use crate::error::{Error, Result};
 use crate::layout::zone_header::{GZ_PROC, PURGE_PROC};
 use crate::manager::zones::{Closures, ZoneKey};
 use crate::manager::{MemoryManager, ZoneChoice};
-use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
+use crate::memory::{Handle, Memory, Ptr, Watched};
+use crate::zone::Guest;
 use crate::zone::{CLOSURE, GrowRequest, OnExit};
 
 /// How to reach the functions of the manager's owner in a call that it did not make itself. `run` is

@@ -6,8 +6,9 @@ use crate::heap::{Request, Stop, Turn, Waiting};
 use crate::layout::globals;
 use crate::manager::zones::ZoneKey;
 use crate::manager::{Invocation, MemoryManager, Reply};
-use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
+use crate::memory::{Handle, Memory, Ptr, Watched};
 use crate::zone::CLOSURE;
+use crate::zone::Guest;
 
 const GROW_ZONE_GLOBALS: [u32; 3] =
     [globals::GZ_ROOT_HND, globals::GZ_ROOT_PTR, globals::GZ_MOVE_HND];

@@ -4,7 +4,8 @@ use super::target::Target;
 use crate::error::{Result, bad_handle, check_size};
 use crate::heap::Step;
 use crate::manager::{MemoryManager, ZoneChoice};
-use crate::memory::{BusError, Event, Guest, Memory, Ptr, Watched};
+use crate::memory::{BusError, Event, Memory, Ptr, ReadOnly};
+use crate::zone::Guest;
 
 /// What a copying call copies.
 #[derive(Clone, Copy, Debug)]
@@ -41,7 +42,6 @@ impl MemoryManager {
         to: Ptr,
         len: u32,
     ) -> Result<()> {
-        let memory: &mut dyn Guest = &mut Watched::new(memory);
         let result = self.copy_code(memory, from.address(), to.address(), len);
         self.after_copy(memory, result)
     }
@@ -56,7 +56,6 @@ impl MemoryManager {
         to: Ptr,
         len: u32,
     ) -> Result<()> {
-        let memory: &mut dyn Guest = &mut Watched::new(memory);
         let result = self.copy_data(memory, from.address(), to.address(), len).map(drop);
         self.after_copy(memory, result)
     }
@@ -69,7 +68,6 @@ impl MemoryManager {
         to: Ptr,
         len: u32,
     ) -> Result<()> {
-        let memory: &mut dyn Guest = &mut Watched::new(memory);
         let result = match len.cast_signed() {
             ..=0 => Ok(()),
             _ => self
@@ -81,8 +79,8 @@ impl MemoryManager {
 
     /// In debugging mode the check follows a copy, so that an overrun fails in the call that made it.
     #[inline]
-    fn after_copy(&mut self, memory: &dyn Memory, result: Result<()>) -> Result<()> {
-        let result = result.and_then(|()| self.check_if_debugging(memory));
+    fn after_copy<M: Memory + ?Sized>(&mut self, memory: &M, result: Result<()>) -> Result<()> {
+        let result = result.and_then(|()| self.check_if_debugging(&ReadOnly(memory)));
         self.note(&result);
         result
     }
@@ -159,7 +157,7 @@ impl MemoryManager {
         let copying = self.context.resumed().map_or_else(|| self.measure(memory, source), Ok)?;
         self.context.source = copying.source_handle();
         let made = self.in_zone(memory, Target::Zone(zone), |zone, memory, context| {
-            zone.new_handle(memory, context, copying.len, false)
+            memory.new_handle(zone, context, copying.len, false)
         });
         self.context.source = 0;
         let handle = self.context.saving(made, copying)?;

@@ -5,8 +5,9 @@ use crate::error::Error;
 use crate::heap::{Context, Step};
 use crate::manager::MemoryManager;
 use crate::manager::zones::ZoneKey;
-use crate::memory::{Guest, Ptr};
+use crate::memory::Ptr;
 use crate::zone::Allocator;
+use crate::zone::Guest;
 
 impl MemoryManager {
     #[inline]
@@ -17,7 +18,7 @@ impl MemoryManager {
                 let block = self.use_handle(memory, handle)?.0.live.block;
                 self.drop_tenants(memory, key, block);
             }
-            self.in_known_zone(key, |zone, context| zone.dispose_handle(memory, context, handle))?;
+            self.in_known_zone(key, |zone, context| memory.dispose_handle(zone, context, handle))?;
             self.partitions.temporaries.note_disposed(handle);
         }
         Ok(())
@@ -30,7 +31,7 @@ impl MemoryManager {
             let block = self.zones().allocator(key).pointer(memory, data)?;
             self.drop_tenants(memory, key, block);
         }
-        self.in_known_zone(key, |zone, context| zone.dispose_ptr(memory, context, data))
+        self.in_known_zone(key, |zone, context| memory.dispose_ptr(zone, context, data))
     }
 
     pub(super) fn give_block_in(

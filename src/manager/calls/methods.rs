@@ -5,7 +5,8 @@ use crate::error::{Error, Result};
 use crate::heap::{MaxMem, PurgeSpace};
 use crate::layout::{HandleState, globals};
 use crate::manager::{Call, Caller, Invocation, MemoryManager, Progress, Reply, ZoneChoice};
-use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
+use crate::memory::{Handle, Memory, Ptr, Watched};
+use crate::zone::Guest;
 
 /// What a method makes of a reply.
 trait FromReply {

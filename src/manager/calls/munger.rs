@@ -3,7 +3,8 @@
 use crate::error::{Error, Result, check_size};
 use crate::heap::Step;
 use crate::manager::{Call, MemoryManager, Reply};
-use crate::memory::{Guest, Handle, Memory, Ptr};
+use crate::memory::{Handle, Memory, Ptr};
+use crate::zone::Guest;
 use crate::zone::{Header, Origin};
 
 /// The result that means no match.

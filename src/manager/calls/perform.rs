@@ -6,10 +6,11 @@ use crate::error::{Error, Result, check_size};
 use crate::heap::{Step, Stop, Subject};
 use crate::layout::globals;
 use crate::layout::zone_header::{GZ_PROC, InitParams};
+use crate::zone::Guest;
 
 use crate::manager::zones::Referent;
 use crate::manager::{Call, Caller, Debugging, Invocation, MemoryManager, Progress, Reply};
-use crate::memory::{Guest, Handle, Memory};
+use crate::memory::{Handle, Memory};
 
 impl MemoryManager {
     /// Makes a call, as far as its end or a callback that `caller` has to run.
@@ -96,7 +97,9 @@ impl MemoryManager {
         Ok(match invocation.call {
             Call::NewHandle { size, clear } => {
                 check_size(size)?;
-                let handle = on!(chosen, new_handle(size, clear));
+                let handle = self.in_zone(memory, chosen, |zone, memory, context| {
+                    memory.new_handle(zone, context, size, clear)
+                })?;
                 self.partitions.note_new(handle, choice).into()
             }
             Call::NewEmptyHandle => {
@@ -153,7 +156,10 @@ impl MemoryManager {
 
             Call::NewPtr { size, clear } => {
                 check_size(size)?;
-                on!(chosen, new_ptr(size, clear)).into()
+                self.in_zone(memory, chosen, |zone, memory, context| {
+                    memory.new_ptr(zone, context, size, clear)
+                })?
+                .into()
             }
             Call::DisposePtr(ptr) => self.dispose_pointer(memory, plain!(ptr))?.into(),
             Call::GetPtrSize(ptr) => {

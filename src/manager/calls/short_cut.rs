@@ -2,7 +2,7 @@
 
 use crate::layout::{Format, Format24, Format32, Mode, globals};
 use crate::manager::{Call, MemoryManager};
-use crate::memory::Memory;
+use crate::memory::{Handle, Memory};
 
 /// A bit beside the flags, which every handle has.
 const ALWAYS: u16 = 0x100;
@@ -23,8 +23,10 @@ impl MemoryManager {
         call: Call,
     ) -> Option<u32> {
         match self.zones().recent.heap.bounds().mode {
-            Mode::Bits24 => self.call_in_format::<M, Format24>(memory, call),
-            Mode::Bits32 => self.call_in_format::<M, Format32>(memory, call),
+            Mode::Bits24 if Format24::FIXED.is_some() => {
+                self.call_in_format::<M, Format24>(memory, call)
+            }
+            _ => self.call_in_format::<M, Format32>(memory, call),
         }
     }
 
@@ -36,29 +38,33 @@ impl MemoryManager {
     ) -> Option<u32> {
         let heap = &self.zones.get_mut().recent.heap;
         let zone = heap.bounds().in_format::<F>();
+        let header = |handle: Handle| {
+            zone.header_of_master(
+                memory,
+                Some(handle.address()).filter(|&at| heap.masters.contains(at))?,
+            )
+        };
         let (live, value, state) = match call {
             Call::GetHandleSize(handle) => {
-                let live = zone.live(memory, handle.address())?;
-                (live, live.block.logical_size(F::MODE), live.state)
+                let live = header(handle).filter(|live| zone.fits(live.block))?;
+                (live, live.block.logical_size(zone.mode), live.state)
             }
             Call::HGetState(handle) => {
-                let live = zone.handle_header(memory, handle.address())?;
+                let live = header(handle)?;
                 (live, live.state.bits().into(), live.state)
             }
             Call::ChangeState { handle, clear, set } => {
-                let live = zone.handle_header(memory, handle.address())?;
+                let live = header(handle)?;
                 (live, 0, live.state.difference(clear) | set)
             }
             _ => return None,
         };
-        if (ALWAYS | u16::from(state.bits())) & self.short_cut_bars != 0
-            || !heap.masters.contains(live.handle)
-        {
+        if (ALWAYS | u16::from(state.bits())) & self.short_cut_bars != 0 {
             return None;
         }
         memory.write_u16(self.globals.at(globals::MEM_ERR), 0).ok()?;
         if let Call::ChangeState { .. } = call {
-            live.write_state(memory, F::MODE, state).ok()?;
+            live.write_state(memory, zone.mode, state).ok()?;
         }
         Some(value)
     }

@@ -61,10 +61,6 @@ impl Call {
         const MOVES: bool = true;
         const STILL: bool = false;
         let at = |ptr: Ptr| Long(ptr.address());
-        let of = |name, given: &[Argument], returns, may_move_blocks| {
-            let arguments = core::array::from_fn(|index| given.get(index).copied());
-            Signature { name, arguments, returns, may_move_blocks }
-        };
         match self {
             Self::NewHandle { size, clear } => of(if clear { "NewHandleClear" } else { "NewHandle" }, &[Long(size)], NewHandle, MOVES),
             Self::NewEmptyHandle => of("NewEmptyHandle", &[], NewHandle, MOVES),
@@ -133,4 +129,15 @@ fn flag_call(clear: u8, set: u8) -> Option<&'static str> {
         (0x20, 0) => "HClrRBit",
         _ => return None,
     })
+}
+
+#[cfg_attr(small, inline(never))]
+fn of(
+    name: &'static str,
+    given: &[Argument],
+    returns: Returns,
+    may_move_blocks: bool,
+) -> Signature {
+    let arguments = core::array::from_fn(|index| given.get(index).copied());
+    Signature { name, arguments, returns, may_move_blocks }
 }

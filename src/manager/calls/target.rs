@@ -6,8 +6,9 @@ use crate::error::{bad_handle, nil_handle};
 use crate::heap::{Context, Step};
 use crate::manager::MemoryManager;
 use crate::manager::zones::ZoneKey;
-use crate::memory::{Guest, Memory};
+use crate::memory::Memory;
 use crate::zone::Allocator;
+use crate::zone::Guest;
 
 /// How a call names its zone.
 #[derive(Clone, Copy)]
@@ -31,10 +32,15 @@ impl MemoryManager {
         work: impl FnOnce(&mut Allocator, &mut dyn Guest, &mut Context) -> Step<T>,
     ) -> Step<T> {
         if !self.context.is_resuming() {
-            self.call_zone = self.zone_of(memory, target)?;
-            self.scramble_if_debugging(memory)?;
+            self.begin_in(memory, target)?;
         }
         work(self.zones.get_mut().allocator(self.call_zone), memory, &mut self.context)
+    }
+
+    #[inline(never)]
+    fn begin_in(&mut self, memory: &mut dyn Guest, target: Target) -> Step<()> {
+        self.call_zone = self.zone_of(memory, target)?;
+        self.scramble_if_debugging(memory)
     }
 
     #[inline]

@@ -6,9 +6,10 @@ use crate::layout::zone_header::InitParams;
 use crate::layout::{Bounds, globals};
 use crate::manager::calls::target::Target;
 use crate::manager::{MemoryManager, ZoneChoice};
-use crate::memory::{Guest, Memory, Ptr};
+use crate::memory::{Memory, Ptr};
 use crate::policy::geometry;
 use crate::policy::rom::StackFloor;
+use crate::zone::Guest;
 
 /// The size that an application zone starts at.
 pub(crate) const NEW_APPLICATION_ZONE: u32 = 6144;

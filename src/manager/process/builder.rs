@@ -5,9 +5,10 @@ use crate::error::{Error, Result};
 use crate::layout::zone_header::InitParams;
 use crate::layout::{Mode, globals};
 use crate::manager::MemoryManager;
-use crate::memory::{Guest, Memory, Ptr, Watched};
+use crate::memory::{Memory, Ptr, Watched};
 use crate::options::Options;
 use crate::policy::geometry;
+use crate::zone::Guest;
 
 const SYSTEM_ZONE: u32 = 0x3000;
 const SYSTEM_MASTERS: u16 = 32;

@@ -11,7 +11,8 @@ use crate::layout::zone_header::InitParams;
 use crate::layout::{Geometry, HandleState, globals};
 use crate::manager::zones::{Holder, Referent};
 use crate::manager::{Call, MemoryManager, ZoneChoice};
-use crate::memory::{Guest, Handle, Memory, Ptr, Watched};
+use crate::memory::{Handle, Memory, Ptr, Watched};
+use crate::zone::Guest;
 
 /// The globals that each application has for itself.
 const SWITCHED: [u32; 9] = [

@@ -6,7 +6,8 @@ use super::tree::ZoneKey;
 use crate::heap::report_dropped;
 use crate::layout::{Block, Bounds, zone_header};
 use crate::manager::MemoryManager;
-use crate::memory::{Event, Guest, Memory, Ptr};
+use crate::memory::{Event, Memory, Ptr};
+use crate::zone::Guest;
 
 impl MemoryManager {
     /// Drops the zones that start in `range`, which is about to be freed or built over. Those inside

@@ -8,8 +8,9 @@ use crate::heap::NewZone;
 use crate::layout::zone_header::InitParams;
 use crate::layout::{Mode, globals};
 use crate::manager::MemoryManager;
-use crate::memory::{Guest, Memory, Ptr};
+use crate::memory::{Memory, Ptr};
 use crate::policy::geometry;
+use crate::zone::Guest;
 
 impl MemoryManager {
     /// `InitZone`.

@@ -3,7 +3,7 @@
 //! Others make and dispose of zones unseen, so both answers come from RAM, and bring the tree up to
 //! date on the way. Nothing here writes to the guest.
 
-use alloc::vec::Vec;
+use alloc::collections::BTreeSet;
 
 use slotmap::Key;
 
@@ -172,9 +172,9 @@ impl Zones {
     }
 
     /// The starts of the zones that the globals name, and of every other living one that a call has used.
-    pub fn in_use(&mut self, memory: &dyn Memory) -> Vec<u32> {
-        let mut starts: Vec<_> =
-            self.named(memory).into_iter().filter(|&start| start != 0).collect();
+    pub fn in_use(&mut self, memory: &dyn Memory) -> BTreeSet<u32> {
+        let mut starts = BTreeSet::new();
+        starts.extend(self.named(memory).into_iter().filter(|&start| start != 0));
         for key in self.met_in(0..u32::MAX) {
             // A program may put a zone's memory to other use without telling anyone.
             let is_used = self.get(key).is_some_and(|node| node.is_used);
@@ -196,15 +196,15 @@ impl Zones {
         address: u32,
         before: u32,
     ) -> Option<Resolved> {
-        let mut named = self.named(memory).map(|start| {
+        let named = self.named(memory).map(|start| {
             let zone = (start < before).then(|| self.read(memory, start)).flatten();
             if zone.is_some_and(|zone| zone.spans(address)) { start } else { 0 }
         });
-        named.sort_unstable();
+
         let (mut outer, mut resolved, mut above) = (ZoneKey::null(), None::<Resolved>, 0);
         loop {
             // The globals come first: a zone that was only met may since have been built over.
-            let by_name = named.into_iter().find(|&start| start > above);
+            let by_name = named.into_iter().filter(|&start| start > above).min();
             let inner = by_name.and_then(|start| self.find(memory, start).ok());
             if !outer.is_null() {
                 self.get(outer)?;

@@ -2,14 +2,14 @@
 
 use super::Fast;
 use crate::error::Result;
-use crate::heap::{ALL, Heap};
+use crate::heap::ALL;
+use crate::heap::Bus;
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
 /// In a region with more blocks above it than this, a block follows the one that went high before.
 const MANY_BLOCKS: u32 = 128;
 
-impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
     pub(super) fn raise(&mut self, block: Block) -> Result<()> {
         let handle = self.heap.handle_of(block);
         let last = match self.heap.last_of_region(block, MANY_BLOCKS)? {
@@ -22,9 +22,9 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
         if last.at == block.at {
             return Ok(());
         }
-        let left = if Heap::<M, F>::fits_on_top(block, last) {
+        let left = if self.heap.fits_on_top(block, last) {
             self.hints.bins.remove(last);
-            if let Some(rest) = Heap::<M, F>::remainder(last, block.size) {
+            if let Some(rest) = self.heap.remainder(last, block.size) {
                 self.hints.bins.insert(Block::free(last.at, rest.size));
             }
             Some(self.heap.move_to_top_of(last, block)?)
@@ -46,6 +46,6 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
             return Ok(None);
         }
         let hole = self.heap.block_holding(under)?;
-        Ok(Heap::<M, F>::fits_on_top(block, hole).then_some(hole))
+        Ok(self.heap.fits_on_top(block, hole).then_some(hole))
     }
 }

@@ -2,9 +2,10 @@
 
 use super::Fast;
 use crate::error::{Error, FaultKind, Result};
+use crate::heap::Bus;
 use crate::heap::{Step, Stretch, Surely, Tree};
 use crate::layout::{Block, Format};
-use crate::memory::{Memory, insist};
+use crate::memory::insist;
 
 /// How many locked blocks a pointer passes before it follows the one before it.
 const LOCKS: u32 = 8;
@@ -13,8 +14,8 @@ const LOCKS: u32 = 8;
 #[derive(Clone, Copy)]
 struct MakingFixed(u32);
 
-impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
-    #[inline(always)]
+impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
+    #[cfg_attr(not(small), inline(always))]
     pub(super) fn allocate_low(&mut self, size: u32) -> Step<Block> {
         let like = self.heap.like_nonrelocatable();
         if !self.heap.context.is_resuming()
@@ -27,7 +28,7 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
         Ok(self.take(free, like, size)?)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn fit_above_pointer(&mut self, n: u32) -> Result<Option<Block>> {
         let Some(free) = self.fit(n)? else { return Ok(None) };
         if self.heap.is_above_pointer(free.at)? {
@@ -138,7 +139,8 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
             }
             let block = self.heap.block_holding(at)?;
             if block.is_relocatable() {
-                let (handle, len) = (self.heap.handle_of(block), block.logical_size(F::MODE));
+                let (handle, len) =
+                    (self.heap.handle_of(block), block.logical_size(self.heap.mode()));
                 let room = self.room_without_purging(self.heap.physical(len))?;
                 let Some((free, live)) = room.zip(self.heap.live(handle)) else { return Ok(()) };
                 self.relocate(live, free, len)?;

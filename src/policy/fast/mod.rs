@@ -6,6 +6,7 @@
 mod bins;
 mod high;
 mod low;
+mod order;
 mod purge;
 mod recency;
 mod regions;
@@ -14,11 +15,11 @@ mod room;
 
 use self::bins::Bins;
 use self::recency::Recency;
-use super::Placement;
+use super::{AnyPolicy, Placement};
 use crate::error::{Error, Result};
+use crate::heap::Bus;
 use crate::heap::{ALL, Heap, Step, Subject, Surely, Tree};
-use crate::layout::{Block, Bounds, Format, Live};
-use crate::memory::Memory;
+use crate::layout::{AnyFormat, Block, Bounds, Format, Live};
 
 #[derive(Debug, Default)]
 pub(crate) struct Hints {
@@ -46,20 +47,20 @@ pub(crate) struct Fast<'a, M: ?Sized, F> {
     hints: &'a mut Hints,
 }
 
-impl<'a, M: Memory + ?Sized, F: Format> Fast<'a, M, F> {
+impl<'a, M: Bus + ?Sized, F: Format> Fast<'a, M, F> {
     #[inline]
     pub fn new(heap: Heap<'a, M, F>, hints: &'a mut Hints) -> Self {
         Self { heap, hints }
     }
 
     /// See [`Heap::reborrow`].
-    #[inline(always)]
-    fn reborrow(&mut self) -> Fast<'_, M, F> {
+    #[cfg_attr(not(small), inline(always))]
+    fn reborrow(&mut self) -> Fast<'_, dyn Bus + '_, AnyFormat> {
         Fast::new(self.heap.reborrow(), self.hints)
     }
 
     /// Frees a block, if it is in use, and merges it both ways.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn merge(&mut self, block: Block) -> Result<Block> {
         let bins = &mut self.hints.bins;
         let free = self.heap.coalesce(block, |absorbed| bins.remove(absorbed))?;
@@ -68,15 +69,15 @@ impl<'a, M: Memory + ?Sized, F: Format> Fast<'a, M, F> {
     }
 
     /// Bins what taking `n` bytes from `free` leaves.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn bin_remainder(&mut self, free: Block, n: u32) {
-        if let Some(rest) = Heap::<M, F>::remainder(free, n) {
+        if let Some(rest) = self.heap.remainder(free, n) {
             self.hints.bins.insert(rest);
         }
     }
 
     /// Makes a block in a free one that is in no bin.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn take(&mut self, free: Block, like: Block, size: u32) -> Result<Block> {
         self.bin_remainder(free, self.heap.physical(size));
         self.heap.take_new(free, like, size)
@@ -112,29 +113,26 @@ impl<'a, M: ?Sized, F> AsMut<Heap<'a, M, F>> for Fast<'a, M, F> {
     }
 }
 
-impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Fast<'a, M, F> {
-    #[inline(always)]
-    fn reborrowed<'b>(&'b mut self) -> impl Placement<'b, M, F>
-    where
-        M: 'b,
-    {
-        self.reborrow()
+impl<'a, M: Bus + ?Sized, F: Format> Placement<'a, M, F> for Fast<'a, M, F> {
+    #[cfg_attr(not(small), inline(always))]
+    fn reborrowed(&mut self) -> AnyPolicy<'_> {
+        AnyPolicy::Fast(self.reborrow())
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn allocate(&mut self, like: Block, size: u32) -> Step<Block> {
         self.park_rover();
         let free = self.find_room(self.heap.physical(size), 0)?.ok_or(Error::MemFull(size))?;
         Ok(self.take(free, like, size)?)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn allocate_fixed(&mut self, size: u32) -> Step<Block> {
         self.park_rover();
         self.allocate_low(size)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn release(&mut self, block: Block) -> Result<()> {
         self.park_rover();
         self.merge(block).map(drop)

@@ -3,11 +3,12 @@
 use alloc::vec::Vec;
 
 use super::Fast;
+use super::order::sorted_by;
 use super::regions::Region;
 use crate::error::Result;
+use crate::heap::Bus;
 use crate::heap::{Role, Step, Stop};
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
 /// A zone with more blocks than this is not walked to save a purge.
 const MANY_BLOCKS: u32 = 512;
@@ -17,7 +18,7 @@ const PROOF_BLOCKS: u32 = 256;
 /// Handles still to be purged, last first.
 struct Victims(Vec<u32>);
 
-impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
     /// In a large zone that is nearly full, purges the oldest blocks until one leaves room, alone
     /// or with the holes near it. That keeps a little free all over the zone, so no block has to
     /// move far.
@@ -135,9 +136,8 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
 
     /// Purges a region's blocks, oldest first, until it has `n` free bytes.
     pub(super) fn purge_oldest_in(&mut self, region: Region, n: u32) -> Step<()> {
-        let mut blocks = self.blocks_of(region, Role::Purgeable)?;
-        blocks
-            .sort_by_cached_key(|&block| self.hints.recency.last_used(self.heap.handle_of(block)));
+        let used = |block| self.hints.recency.last_used(self.heap.handle_of(block));
+        let blocks = sorted_by(&self.blocks_of(region, Role::Purgeable)?, used);
         let mut free = region.free;
         let needed = blocks.into_iter().take_while(|block| {
             free += block.size;

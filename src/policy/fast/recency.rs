@@ -8,6 +8,7 @@ use alloc::collections::VecDeque;
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::order::sorted;
 use crate::heap::lengthen;
 
 /// Master pointers come in blocks, so stamps are kept for this many neighbours together.
@@ -45,17 +46,19 @@ impl Default for Recency {
 
 /// Picks the oldest of the handles that a walk meets, in memory that does not depend on their number.
 pub(super) struct Listing {
-    entries: Vec<(u32, u32)>,
+    /// Each is a stamp above a handle.
+    entries: Vec<u64>,
     most: usize,
     /// No entry that is this new or newer can be among the oldest.
-    cutoff: Option<(u32, u32)>,
+    cutoff: Option<u64>,
 }
 
 impl Listing {
     #[inline]
     pub fn offer(&mut self, stamp: u32, handle: u32) {
-        if self.cutoff.is_none_or(|cutoff| (stamp, handle) < cutoff) {
-            self.entries.push((stamp, handle));
+        let entry = u64::from(stamp) << 32 | u64::from(handle);
+        if self.cutoff.is_none_or(|cutoff| entry < cutoff) {
+            self.entries.push(entry);
             if self.entries.len() == 2 * self.most {
                 self.cull();
             }
@@ -63,10 +66,9 @@ impl Listing {
     }
 
     fn cull(&mut self) {
-        if self.entries.len() > self.most {
-            self.cutoff = Some(*self.entries.select_nth_unstable(self.most).1);
-            self.entries.truncate(self.most);
-        }
+        self.entries = sorted(core::mem::take(&mut self.entries));
+        self.cutoff = self.entries.get(self.most).copied().or(self.cutoff);
+        self.entries.truncate(self.most);
     }
 }
 
@@ -198,11 +200,12 @@ impl Recency {
     /// Makes a queue of what a walk has found.
     pub fn keep(&mut self, mut listing: Listing) {
         listing.cull();
-        listing.entries.sort_unstable();
+
         self.vacancies = listing.most - listing.entries.len();
         self.queue.clear();
         self.queue.reserve_exact(listing.most);
-        self.queue.extend(listing.entries);
+        self.queue
+            .extend(listing.entries.iter().map(|&entry| ((entry >> 32) as u32, entry as u32)));
     }
 }
 

@@ -1,13 +1,13 @@
 //! Planning over whole regions, for a zone too tight for anything simpler.
 
 use alloc::vec::Vec;
-use core::cmp::Reverse;
 
 use super::Fast;
+use super::order::sorted_by;
 use crate::error::Result;
+use crate::heap::Bus;
 use crate::heap::{Role, Step};
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
 /// A run of blocks with no fixed one in it.
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +30,7 @@ impl Region {
 /// A block to move, by its handle, and the start of the region that takes it.
 type Move = (u32, u32);
 
-impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
     /// The blocks from `start` up to the next fixed one.
     pub(super) fn region_from(&self, start: u32) -> Result<Region> {
         let mut region = Region { start, end: start, free: 0, purgeable: 0, oldest: u32::MAX };
@@ -120,9 +120,8 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
         /// Each try walks a region and all the others; the likeliest come first.
         const TRIES: usize = 8;
         let regions = self.regions()?;
-        let mut targets: Vec<_> = regions.iter().filter(|r| r.end - r.start >= n).collect();
-        targets.sort_by_key(|region| Reverse(region.capacity()));
-        for &target in targets.into_iter().take(TRIES) {
+        let targets: Vec<_> = regions.iter().filter(|r| r.end - r.start >= n).collect();
+        for &target in sorted_by(&targets, |region| !region.capacity()).into_iter().take(TRIES) {
             if self.empty_out(target, n, &regions)? {
                 return Ok(true);
             }
@@ -135,7 +134,7 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
         let Some(moves) = self.plan_moves(target, n, regions)? else { return Ok(false) };
         for (handle, start) in moves {
             let Some(live) = self.heap.live(handle) else { return Ok(false) };
-            let len = live.block.logical_size(F::MODE);
+            let len = live.block.logical_size(self.heap.mode());
             let (size, taker) = (self.heap.physical(len), self.region_from(start)?);
             self.purge_oldest_in(taker, size)?;
             let free = match self.heap.first_fit(start, taker.end, size)? {
@@ -162,18 +161,18 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
         }
         let mut blocks = self.blocks_of(target, Role::Movable)?;
         blocks.retain(|&block| self.heap.handle_of(block) != self.heap.root);
-        blocks.sort_by_key(|block| Reverse(block.size));
+
         let mut moves = Vec::new();
-        for block in blocks {
+        for block in sorted_by(&blocks, |block| !block.size) {
             if short == 0 {
                 break;
             }
-            let size = self.heap.physical(block.logical_size(F::MODE));
+            let size = self.heap.physical(block.logical_size(self.heap.mode()));
             let takers = others.iter_mut().filter(|region| region.capacity() >= size);
             if let Some(taker) = takers.min_by_key(|region| (region.free < size, region.capacity()))
             {
                 // A remainder too small for a block goes with the one that is placed.
-                let used = size + F::MODE.min_block() - 2;
+                let used = size + self.heap.min_block() - 2;
                 taker.purgeable = taker.purgeable.saturating_sub(used.saturating_sub(taker.free));
                 taker.free = taker.free.saturating_sub(used);
                 moves.push((self.heap.handle_of(block), taker.start));

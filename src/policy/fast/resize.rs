@@ -3,14 +3,14 @@
 use super::Fast;
 use super::regions::Region;
 use crate::error::{Error, Result};
+use crate::heap::Bus;
 use crate::heap::{Role, Step, Subject};
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
 /// The block's own region was being purged.
 struct PurgingNearby;
 
-impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
     pub(super) fn set_size(&mut self, subject: Subject, size: u32) -> Step<()> {
         if self.heap.context.resumed::<PurgingNearby>().is_some()
             || !self.heap.context.is_resuming()

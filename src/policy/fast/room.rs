@@ -2,27 +2,34 @@
 
 use super::Fast;
 use crate::error::Result;
+use crate::heap::Bus;
 use crate::heap::{Role, Step, Surely, Tree};
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
 /// How many blocks past the first run that would do are looked at for a cheaper one.
 const PATIENCE: u32 = 256;
 
-impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
     /// A free block of `n` that is there already. It is taken out of its bin.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub(super) fn fit(&mut self, n: u32) -> Result<Option<Block>> {
-        while let Some(at) = self.hints.bins.pop(n) {
-            match self.heap.block_starting_at(at)? {
-                Some(block) if block.is_free() && block.size >= n => return Ok(Some(block)),
-                _ => {}
-            }
-        }
-        self.reborrow().lowest_fit(n)
+        F::step(
+            #[inline(always)]
+            || {
+                while let Some(at) = self.hints.bins.pop(n) {
+                    match self.heap.block_starting_at(at)? {
+                        Some(block) if block.is_free() && block.size >= n => {
+                            return Ok(Some(block));
+                        }
+                        _ => {}
+                    }
+                }
+                self.lowest_fit(n)
+            },
+        )
     }
 
-    #[inline(never)]
+    #[inline]
     fn lowest_fit(&mut self, n: u32) -> Result<Option<Block>> {
         if n > self.heap.free_bytes() {
             return Ok(None);
@@ -32,7 +39,7 @@ impl<M: Memory + ?Sized, F: Format> Fast<'_, M, F> {
     }
 
     /// A free block of `n`, by any means. `moving` is the handle whose contents will go there.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub(super) fn find_room(&mut self, n: u32, moving: u32) -> Step<Option<Block>> {
         if !self.heap.context.is_resuming()
             && let Some(free) = self.fit(n)?

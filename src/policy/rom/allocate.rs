@@ -2,9 +2,9 @@
 
 use super::Rom;
 use crate::error::Error;
+use crate::heap::Bus;
 use crate::heap::{ALL, Step};
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 use crate::policy::Placement;
 
 /// Where Allocate had stopped, if not for the grow-zone function.
@@ -22,21 +22,27 @@ struct MakingFixed {
     is_past_low: bool,
 }
 
-impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
     /// A free block of `n`, by any means. `moving` is the handle whose contents will go there.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub(super) fn allocate_room(&mut self, n: u32, moving: u32) -> Step<Option<Block>> {
-        let stopped = self.heap.context.resumed::<Allocating>();
-        if stopped == Some(Allocating::InRoom) || !self.heap.context.is_resuming() {
-            let room = self.room(n);
-            if let Some(free) = self.heap.context.saving(room, Allocating::InRoom)? {
-                return Ok(Some(free));
-            }
-        }
-        self.reborrow().ask_for_room(n, moving)
+        F::step(
+            #[inline(always)]
+            || {
+                let stopped = self.heap.context.resumed::<Allocating>();
+                if stopped == Some(Allocating::InRoom) || !self.heap.context.is_resuming() {
+                    let room = self.room(n);
+                    if let Some(free) = self.heap.context.saving(room, Allocating::InRoom)? {
+                        return Ok(Some(free));
+                    }
+                }
+                self.reborrow().ask_for_room(n, moving)
+            },
+        )
     }
 
     #[cold]
+    #[inline(never)]
     fn ask_for_room(&mut self, n: u32, moving: u32) -> Step<Option<Block>> {
         loop {
             let answer = self.heap.grow_zone_answer();
@@ -74,7 +80,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
             }
         }
         if found.is_none() {
-            let room = self.allocate_room(n, 0);
+            let room = self.reborrow().allocate_room(n, 0);
             found = self.heap.context.saving(room, MakingFixed { size, is_past_low: true })?;
         }
         let (free, like) = (found.ok_or(Error::MemFull(size))?, self.heap.like_nonrelocatable());

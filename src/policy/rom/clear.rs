@@ -2,9 +2,9 @@
 
 use super::Rom;
 use crate::error::FaultKind;
+use crate::heap::Bus;
 use crate::heap::{Role, Step, Stop};
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
 /// The place being cleared, and the handle that was being moved out of it.
 #[derive(Clone, Copy)]
@@ -13,7 +13,7 @@ struct Clearing {
     handle: u32,
 }
 
-impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
     /// Makes a free block of `n` at `at`.
     pub(super) fn clear(&mut self, at: u32, n: u32) -> Step<Option<Block>> {
         let cleared = self.evict_until_clear(at, n);

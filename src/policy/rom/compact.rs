@@ -2,11 +2,11 @@
 
 use super::Rom;
 use crate::error::Result;
+use crate::heap::Bus;
 use crate::heap::{ALL, Role, Surely, Tree};
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
-impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
     /// Compacts upwards from `from` until there is a free block of `n` or more, and points the
     /// rover at it. Also gives the size of the largest hole that was left or made.
     pub(super) fn slide(&mut self, n: u32, from: u32) -> Result<(Option<Block>, u32)> {

@@ -3,9 +3,9 @@
 use super::Rom;
 use super::family::Retry;
 use crate::error::Result;
+use crate::heap::Bus;
 use crate::heap::{Role, Step, Stretch, Surely, Tree};
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
 /// A look through the zone for a stretch that can be cleared.
 #[derive(Clone, Copy)]
@@ -14,7 +14,7 @@ struct Pass {
     is_last: bool,
 }
 
-impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
     /// Makes a free block of `n`. Also says whether it was the lowest stretch, and free already.
     #[inline]
     pub(super) fn low(&mut self, n: u32) -> Step<Option<(Block, bool)>> {
@@ -25,7 +25,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
                 return Ok(Some((self.heap.merge(self.heap.block(start)?, n)?, true)));
             }
         }
-        Ok(self.clear_lowest(lowest, n)?.map(|free| (free, false)))
+        Ok(self.reborrow().clear_lowest(lowest, n)?.map(|free| (free, false)))
     }
 
     #[inline(never)]

@@ -14,11 +14,11 @@ mod shuffle;
 pub(crate) use family::{Family, StackFloor};
 
 use self::shuffle::Uncopied;
-use super::Placement;
+use super::{AnyPolicy, Placement};
 use crate::error::{Error, Result};
+use crate::heap::Bus;
 use crate::heap::{ALL, Heap, Step, Subject};
-use crate::layout::{Block, Format};
-use crate::memory::Memory;
+use crate::layout::{AnyFormat, Block, Format};
 
 /// The ROM remembers nothing outside the zone; this is only room to work in.
 #[derive(Debug)]
@@ -39,15 +39,15 @@ pub(crate) struct Rom<'a, M: ?Sized, F> {
     uncopied: &'a mut Uncopied,
 }
 
-impl<'a, M: Memory + ?Sized, F: Format> Rom<'a, M, F> {
+impl<'a, M: Bus + ?Sized, F: Format> Rom<'a, M, F> {
     #[inline]
     pub fn new(heap: Heap<'a, M, F>, hints: &'a mut Hints) -> Self {
         Self { heap, family: hints.family, uncopied: &mut hints.uncopied }
     }
 
     /// See [`Heap::reborrow`].
-    #[inline(always)]
-    fn reborrow(&mut self) -> Rom<'_, M, F> {
+    #[cfg_attr(not(small), inline(always))]
+    fn reborrow(&mut self) -> Rom<'_, dyn Bus + '_, AnyFormat> {
         Rom { heap: self.heap.reborrow(), family: self.family, uncopied: self.uncopied }
     }
 }
@@ -59,16 +59,13 @@ impl<'a, M: ?Sized, F> AsMut<Heap<'a, M, F>> for Rom<'a, M, F> {
     }
 }
 
-impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
-    #[inline(always)]
-    fn reborrowed<'b>(&'b mut self) -> impl Placement<'b, M, F>
-    where
-        M: 'b,
-    {
-        self.reborrow()
+impl<'a, M: Bus + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
+    #[cfg_attr(not(small), inline(always))]
+    fn reborrowed(&mut self) -> AnyPolicy<'_> {
+        AnyPolicy::Rom(self.reborrow())
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn allocate(&mut self, like: Block, size: u32) -> Step<Block> {
         let free = self.allocate_room(self.heap.physical(size), 0)?.ok_or(Error::MemFull(size))?;
         Ok(self.heap.take_new(free, like, size)?)
@@ -78,7 +75,7 @@ impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
         self.allocate_low(size)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn release(&mut self, block: Block) -> Result<()> {
         if !self.family.release_merges {
             return self.heap.vacate(block, 0).map(drop);
@@ -101,7 +98,7 @@ impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
         if last.at == block.at {
             return Ok(());
         }
-        if Heap::<M, F>::fits_on_top(block, last) {
+        if self.heap.fits_on_top(block, last) {
             return self.heap.move_to_top_of(last, block).map(drop);
         }
         let handle = self.heap.handle_of(block);
@@ -121,7 +118,7 @@ impl<'a, M: Memory + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
 
     fn reserve(&mut self, size: u32) -> Step<bool> {
         let masters = match self.heap.first_free_master() {
-            0 => self.heap.master_block_size()? + F::MODE.header_size(),
+            0 => self.heap.master_block_size()? + self.heap.header_size(),
             _ => 0,
         };
         // A size that would wrap is too large for any zone either way.

@@ -2,10 +2,10 @@
 
 use super::Rom;
 use crate::error::Result;
+use crate::heap::Bus;
 use crate::heap::{Role, Step};
 use crate::layout::zone_header::PURGE_PTR;
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
 /// A pass that purges until a region has room.
 #[derive(Clone, Copy)]
@@ -17,7 +17,7 @@ struct Sweep {
     total: u32,
 }
 
-impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
     /// Purges until some region can give a free block of `n`, and makes it.
     pub(super) fn purge_for(&mut self, n: u32) -> Step<Option<Block>> {
         let mut sweep = match self.heap.context.resumed::<Sweep>() {

@@ -4,9 +4,9 @@ use core::ops::Range;
 
 use super::Rom;
 use crate::error::Result;
+use crate::heap::Bus;
 use crate::heap::{Role, Step};
 use crate::layout::{Block, Format, HandleState, Live, Mode};
-use crate::memory::Memory;
 use crate::policy::Placement;
 
 /// Where the eviction of a block had stopped.
@@ -17,14 +17,14 @@ enum Evicting {
     Purging,
 }
 
-impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
     /// Moves a handle's block out of the way. False if there is no room. If it lands in `may_wait`,
     /// its contents are not copied yet.
     pub(super) fn evict(&mut self, handle: u32, may_wait: Range<u32>) -> Step<bool> {
         let n = match self.heap.context.resumed() {
             Some(Evicting::Looking(n)) => n,
             Some(Evicting::Purging) => return self.purge_instead(handle),
-            None => self.heap.physical(self.heap.block_of(handle)?.logical_size(F::MODE)),
+            None => self.heap.physical(self.heap.block_of(handle)?.logical_size(self.heap.mode())),
         };
         let room = if self.family.clear_allocates {
             self.heap.moving = handle;
@@ -45,7 +45,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
             self.take_and_release(free, n)?;
             return Ok(true);
         };
-        let len = live.block.logical_size(F::MODE);
+        let len = live.block.logical_size(self.heap.mode());
         if live.state.is_locked() || self.heap.physical(len) != n {
             return Ok(false);
         }
@@ -68,7 +68,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
     /// What the ROM does with room made for a block that was purged meanwhile.
     pub(super) fn take_and_release(&mut self, free: Block, n: u32) -> Result<()> {
         let like = self.heap.like_nonrelocatable();
-        let block = self.heap.take(free, like, n - F::MODE.header_size())?;
+        let block = self.heap.take(free, like, n - self.heap.header_size())?;
         let released = self.release(block);
         self.heap.free_regardless(block, released)
     }
@@ -76,7 +76,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
     /// Frees the place that a block with the flags `state` has left.
     pub(super) fn leave(&mut self, old: Block, state: HandleState) -> Result<()> {
         // The 24-bit ROM frees the block through an address that still carries the flag byte.
-        if F::MODE == Mode::Bits24 && !state.is_empty() && self.family.release_merges {
+        if self.heap.mode() == Mode::Bits24 && !state.is_empty() && self.family.release_merges {
             self.heap.vacate(old, 0)?;
             self.heap.set_rover(old.at | u32::from(state.bits()) << 24);
             return Ok(());

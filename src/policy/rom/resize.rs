@@ -2,15 +2,15 @@
 
 use super::Rom;
 use crate::error::{Error, Result};
+use crate::heap::Bus;
 use crate::heap::{Role, Step, Subject};
 use crate::layout::{Block, Format, HandleState};
-use crate::memory::Memory;
 
 /// The bytes that were being cleared above the block.
 #[derive(Clone, Copy)]
 struct ClearingAbove(u32);
 
-impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
     pub(super) fn set_size(&mut self, subject: Subject, size: u32) -> Step<()> {
         let n = self.heap.physical(size);
         // A resumed Clear has the address in its frame.
@@ -54,7 +54,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
     /// Uses the free block below, if it is more than a quarter of the shortfall. Gives the block,
     /// which may still be too small.
     fn grow_downwards(&mut self, block: Block, size: u32) -> Result<Block> {
-        let (heap, min) = (&mut self.heap, F::MODE.min_block());
+        let (min, heap) = (self.heap.min_block(), &mut self.heap);
         let rover = heap.rover();
         heap.merge_below(block.at)?;
         if heap.rover() != rover {

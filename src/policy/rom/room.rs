@@ -2,17 +2,17 @@
 
 use super::Rom;
 use crate::error::Result;
+use crate::heap::Bus;
 use crate::heap::{ALL, Step};
 use crate::layout::{Block, Format};
-use crate::memory::Memory;
 
-impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
     /// Next fit: from the rover round to the rover, merging every free block met.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     fn search(&mut self, n: u32) -> Result<Option<Block>> {
         let (first, limit) = (self.heap.first(), self.heap.limit());
         let Some(mut start) = self.heap.block_starting_at(self.heap.rover())? else {
-            return self.heap.reborrow().first_fit(first, limit, n);
+            return self.heap.first_fit(first, limit, n);
         };
         if start.is_free() {
             start = self.heap.merge(start, ALL)?;
@@ -20,24 +20,29 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
                 return Ok(Some(start));
             }
         }
-        match self.heap.reborrow().first_fit(start.end(), limit, n)? {
-            None => self.heap.reborrow().first_fit(first, start.at, n),
+        match self.heap.first_fit(start.end(), limit, n)? {
+            None => self.heap.first_fit(first, start.at, n),
             found => Ok(found),
         }
     }
 
     /// A free block of `n`, found or made. The rover points at it, or is 0.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub(super) fn room(&mut self, n: u32) -> Step<Option<Block>> {
-        let mut found = None;
-        if n <= self.heap.free_bytes() && !self.heap.context.is_resuming() {
-            found = self.search(n)?;
-        }
-        if found.is_none() {
-            found = self.reborrow().make_room(n)?;
-        }
-        self.heap.set_rover(found.map_or(0, |free| free.at));
-        Ok(found)
+        F::step(
+            #[inline(always)]
+            || {
+                let mut found = None;
+                if n <= self.heap.free_bytes() && !self.heap.context.is_resuming() {
+                    found = self.search(n)?;
+                }
+                if found.is_none() {
+                    found = self.reborrow().make_room(n)?;
+                }
+                self.heap.set_rover(found.map_or(0, |free| free.at));
+                Ok(found)
+            },
+        )
     }
 
     #[inline(never)]

@@ -10,9 +10,10 @@ use core::ops::Range;
 
 use super::Rom;
 use crate::error::Result;
+use crate::heap::Bus;
 use crate::heap::{ALL, Role};
 use crate::layout::{Block, Format, Live};
-use crate::memory::{Memory, insist};
+use crate::memory::insist;
 
 /// More blocks than this in one shuffle are copied at each step, so that no call allocates.
 const MOST_UNCOPIED: usize = 64;
@@ -27,7 +28,7 @@ impl Uncopied {
     }
 }
 
-impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
+impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
     /// Gives a handle a block in `free`. One that lands in `may_wait` will be moved again, and its
     /// contents can wait where they are, in space that this call sets aside and nothing writes.
     pub(super) fn move_lazily(
@@ -36,7 +37,8 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
         free: Block,
         may_wait: Range<u32>,
     ) -> Result<()> {
-        let (len, data) = (live.block.logical_size(F::MODE), live.block.data(F::MODE));
+        let (len, data) =
+            (live.block.logical_size(self.heap.mode()), live.block.data(self.heap.mode()));
         let uncopied = &mut self.uncopied.0;
         let waiting = uncopied.peek().filter(|lowest| lowest.0.0 == live.block.at).copied();
         let contents = waiting.map_or(data, |lowest| lowest.0.1);
@@ -61,7 +63,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
         while let Some(Reverse((header, contents))) = self.uncopied.0.pop() {
             result = result.and(insist(|| {
                 let block = self.heap.block(header)?;
-                self.heap.copy_contents(contents, block, block.logical_size(F::MODE))
+                self.heap.copy_contents(contents, block, block.logical_size(self.heap.mode()))
             }));
         }
         result
@@ -78,7 +80,7 @@ impl<M: Memory + ?Sized, F: Format> Rom<'_, M, F> {
         let (mut end, mut count, mut smallest) = (aside.end(), 0, u32::MAX);
         let free = loop {
             let Some(block) = heap.block_before_limit(end)? else { return Ok(None) };
-            let is_exact = block.size == heap.physical(block.logical_size(F::MODE));
+            let is_exact = block.size == heap.physical(block.logical_size(heap.mode()));
             match heap.role(block)? {
                 Role::Free => break block,
                 Role::Movable | Role::Purgeable if is_exact && count < uncopied.len() => {
