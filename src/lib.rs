@@ -41,7 +41,7 @@ mod zone;
 
 pub use error::{Error, FaultKind, Result, StateFault};
 pub use heap::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS, MaxMem, PurgeSpace};
-pub use layout::{BlockKind, HandleState, Mode};
+pub use layout::{BlockKind, HandleState, Mode, ZoneFlags};
 pub use manager::{
     Call, Debugging, Invocation, Launch, MacBuilder, MemoryManager, Partition, Place, Reply,
     SavedState, Signature, ZoneChoice,

@@ -210,6 +210,14 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
         )
     }
 
+    /// Splits the top `n` bytes off a free block, if the rest can be one. Gives the top.
+    #[inline(never)]
+    pub fn high_end(&mut self, free: Block, n: u32) -> Result<Block> {
+        let Some(rest) = self.remainder(free, n) else { return Ok(free) };
+        self.write_free(Block::free(free.at, rest.size), true)?;
+        self.split_off(free.at + rest.size, n)
+    }
+
     /// `take`, for contents that are new.
     #[cfg_attr(not(small), inline(always))]
     pub fn take_new(&mut self, free: Block, like: Block, len: u32) -> Result<Block> {

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::layout::zone_header::{self, InitParams};
 use crate::layout::{Block, BlockKind, Bounds, Format, Geometry, Globals, Mode, globals};
 use crate::memory::{Memory, Ptr};
+use crate::rom_family::RomFamily;
 
 /// A zone grows on demand by multiples of this.
 const GROWTH_STEP: u32 = 1024;
@@ -61,7 +62,7 @@ impl NewZone {
     }
 
     /// Writes the header, one block of master pointers, one free block and the trailer.
-    pub fn write<M: Memory + ?Sized>(self, memory: &mut M) -> Result<()> {
+    pub fn write(self, memory: &mut dyn Memory, rom: RomFamily, flags: u16) -> Result<()> {
         let Self { bounds, params, geometry } = self;
         let (start, first, mode) = (bounds.start, bounds.first(), bounds.mode);
         let len = 4 * u32::from(params.more_masters);
@@ -91,6 +92,11 @@ impl NewZone {
         memory.write_u32(start + zone_header::PURGE_PTR, first)?;
         memory.write_u32(start + zone_header::GZ_PROC, params.grow_zone)?;
         memory.write_u16(start + zone_header::MORE_MAST, params.more_masters)?;
+        memory.write_u16(start + zone_header::FLAGS, flags)?;
+        // A IIfx's ROM hangs in a 32-bit zone without this.
+        if rom.has_32_bit_mode() {
+            memory.write_u16(start + zone_header::FORMAT_WORD, zone_header::format_word(mode))?;
+        }
         Ok(memory.write_u8(start + zone_header::HEAP_TYPE, zone_header::heap_type(mode))?)
     }
 }
@@ -131,9 +137,22 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     /// The highest `bkLim` that growth on demand may reach; 0 if the zone may not grow.
-    pub fn growth_limit(&mut self) -> Result<u32> {
+    fn growth_limit(&mut self) -> Result<u32> {
         let Some(limit) = self.owners_limit() else { return Ok(0) };
         Ok(self.geometry().growth_limit(limit.min(self.stack_limit(true)?)))
+    }
+
+    /// What `MaxMem` gives as the room to grow from `end`: negative if the owner's limit is below that.
+    pub fn room_to_grow(&mut self, end: u32) -> Result<u32> {
+        let Some(limit) = self.owners_limit().map(|limit| self.geometry().growth_limit(limit))
+        else {
+            return Ok(0);
+        };
+        Ok(if limit < end {
+            limit.wrapping_sub(end)
+        } else {
+            self.growth_limit()?.saturating_sub(end)
+        })
     }
 
     /// Grows the zone for a block of `n`, as far as it may. Gives the new free block, if it grew.

@@ -8,7 +8,9 @@ mod check;
 mod confirm;
 mod extent;
 mod fill;
+mod flags;
 mod gaps;
+mod grow_globals;
 mod index;
 mod info;
 mod masters;
@@ -30,6 +32,7 @@ pub(crate) use certainty::Surely;
 pub(crate) use check::check_on;
 pub use check::{Damage, Fault, Tally, Totals, check};
 pub(crate) use extent::{Growth, NewZone};
+pub(crate) use grow_globals::GrowGlobals;
 pub(crate) use index::{Cells, Tree, lengthen};
 pub use info::BlockInfo;
 pub(crate) use purge::report_dropped;
@@ -42,7 +45,9 @@ pub use waiting::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS};
 pub(crate) use waiting::{Request, Turn, Waiting};
 
 use crate::error::Result;
-use crate::layout::{AnyFormat, Block, Bounds, Format, Geometry, HandleState, Live, Mode};
+use crate::layout::{
+    AnyFormat, Block, Bounds, Format, Geometry, HandleState, Live, Mode, ZoneFlags, zone_header,
+};
 use crate::memory::Memory;
 
 /// A zone of format `F` and its memory, opened for the length of a call.
@@ -50,10 +55,8 @@ pub(crate) struct Heap<'a, M: ?Sized, F> {
     memory: &'a mut M,
     state: &'a mut HeapState,
     pub context: &'a mut Context,
-    /// The handle being resized or reallocated. It is not purged.
-    pub root: u32,
-    /// A handle that is being moved out of the way and must not be purged meanwhile.
-    pub moving: u32,
+    /// A handle that is not purged for now, whatever its flags.
+    pub spared: u32,
     /// A handle that counts as locked for now.
     pub pinned: u32,
     format: PhantomData<F>,
@@ -91,15 +94,15 @@ impl<'a, M: Bus + ?Sized, F: Format> Heap<'a, M, F> {
     /// `state` must have just been [synchronised](HeapState::sync), and be of this format.
     #[inline]
     pub fn open(memory: &'a mut M, state: &'a mut HeapState, context: &'a mut Context) -> Self {
-        Self { memory, state, context, root: 0, moving: 0, pinned: 0, format: PhantomData }
+        Self { memory, state, context, spared: 0, pinned: 0, format: PhantomData }
     }
 
     /// The same heap for code that is compiled once, for every memory and format. With its address
     /// never taken, the original stays in registers.
     #[cfg_attr(not(small), inline(always))]
     pub fn reborrow(&mut self) -> AnyHeap<'_> {
-        let Self { root, moving, pinned, .. } = *self;
-        Heap { root, moving, pinned, ..Heap::open(self.memory.erased(), self.state, self.context) }
+        let Self { spared, pinned, .. } = *self;
+        Heap { spared, pinned, ..Heap::open(self.memory.erased(), self.state, self.context) }
     }
 
     /// Stores the zone's header. Every call ends with this, however it went.
@@ -130,6 +133,11 @@ impl<'a, M: Bus + ?Sized, F: Format> Heap<'a, M, F> {
 
     pub fn set_field(&mut self, offset: u32, value: u32) -> Result<()> {
         Ok(self.memory.write_u32(self.bounds().start + offset, value)?)
+    }
+
+    #[inline]
+    pub fn flags(&self) -> ZoneFlags {
+        zone_header::read_flags(self.memory, self.bounds().start)
     }
 
     #[inline]
@@ -226,8 +234,7 @@ impl<'a, M: Bus + ?Sized, F: Format> Heap<'a, M, F> {
                 Ok(if state.is_locked() || handle == self.pinned {
                     Role::Fixed
                 } else if state.allows_purge()
-                    && handle != self.root
-                    && handle != self.moving
+                    && handle != self.spared
                     && !self.context.is_holding(handle)
                 {
                     Role::Purgeable

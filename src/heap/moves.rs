@@ -85,6 +85,24 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
         self.take(free, like, len).inspect(|&block| self.report_move(block, from, kept))
     }
 
+    /// Brings the contents of a fake handle's block to a new one, which its variable then points to.
+    pub fn move_fake(&mut self, old: Live, new: Block) -> Result<()> {
+        let (from, to, len) = (
+            old.block.data(self.mode()),
+            new.data(self.mode()),
+            old.block.logical_size(self.mode()),
+        );
+        self.memory.copy_bytes(from, to, len)?;
+        self.note_displaced(from, len);
+        self.memory.observe(Event::Moved {
+            handle: Handle::new(old.handle),
+            from: Ptr::new(from),
+            to: Ptr::new(to),
+            len,
+        });
+        Ok(self.memory.write_u32(old.handle, new.master(self.mode(), old.state))?)
+    }
+
     /// Gives a handle a block of `len` bytes in `free`, with the contents of its old one, which
     /// the caller then frees.
     pub fn transplant(&mut self, live: Live, free: Block, len: u32) -> Result<Block> {

@@ -4,7 +4,7 @@ use super::Bus;
 use super::{Heap, Request, Step};
 use crate::error::Result;
 use crate::layout::zone_header::PURGE_PROC;
-use crate::layout::{Block, Bounds, Format, Live, Mode};
+use crate::layout::{Block, Bounds, Format, HandleState, Live, Mode};
 use crate::memory::{Event, Handle, Memory, Ptr};
 
 /// The innermost frame of a call that waits for a purge warning.
@@ -41,12 +41,22 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// Warns of the purge unless `warned` says that is done, then frees the block without merging
     /// it and empties its handle. Returns the free block.
     pub fn purge(&mut self, block: Block, warned: Option<u32>) -> Step<Block> {
-        let (handle, routine) = (self.handle_of(block), self.field(PURGE_PROC)?);
+        self.purge_as(self.handle_of(block), block, warned)
+    }
+
+    /// The flags that a handle had after the host's part of its warning, and before the guest's.
+    pub fn state_before_guest(&self) -> Option<HandleState> {
+        self.context.state_before_guest
+    }
+
+    /// `purge`, for a handle that may be a fake.
+    pub fn purge_as(&mut self, handle: u32, block: Block, warned: Option<u32>) -> Step<Block> {
+        let routine = self.field(PURGE_PROC)?;
         if (routine != 0 || self.context.is_hooked) && warned != Some(handle) {
             self.context.save(Warned(handle));
             return Err(self.call_back(Request::PurgeWarning { routine, handle }));
         }
-        self.report_purged(block);
+        self.report_purged(handle, block);
         self.poison_freed(block)?;
         let free = self.vacate(block, 0)?;
         self.memory.write_u32(handle, 0)?;
@@ -57,21 +67,17 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     pub fn relink(&mut self, from: Live, to: u32) -> Result<Block> {
         let mut block = from.block;
         block.link = self.like_relocatable(to).link;
-        self.report_purged(from.block);
+        self.report_purged(from.handle, from.block);
         self.write_header(block)?;
         self.attach(block, from.state)?;
         self.memory.write_u32(from.handle, 0)?;
         Ok(block)
     }
 
-    fn report_purged(&mut self, block: Block) {
+    pub fn report_purged(&mut self, handle: u32, block: Block) {
         let (address, len) = (Ptr::new(block.data(self.mode())), block.logical_size(self.mode()));
         self.note_displaced(address.address(), len);
-        self.memory.observe(Event::Purged {
-            handle: Handle::new(self.handle_of(block)),
-            address,
-            len,
-        });
+        self.memory.observe(Event::Purged { handle: Handle::new(handle), address, len });
     }
 
     /// Says that the contents of a block that has just been freed are thrown away.

@@ -3,8 +3,8 @@
 use super::Bus;
 use super::Heap;
 use super::blocks::{FREED_PATTERN, NEW_PATTERN};
-use crate::error::{Result, nil_handle};
-use crate::layout::{Block, Format};
+use crate::error::{Result, bad_handle, nil_handle};
+use crate::layout::{Block, Format, Live};
 
 /// The block being resized, by the name that outlasts a move or a callback.
 #[derive(Clone, Copy, Debug)]
@@ -13,11 +13,27 @@ pub(crate) enum Subject {
     Ptr(u32),
 }
 
+impl Subject {
+    /// Its handle, or 0.
+    pub fn handle(self) -> u32 {
+        if let Self::Handle(handle) = self { handle } else { 0 }
+    }
+}
+
 impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// See [`HeapState::pointer_block`].
     #[cfg_attr(not(small), inline(always))]
     pub fn pointer_block(&mut self, data: u32) -> Result<Block> {
         self.state.pointer_block(self.memory, self.bounds(), data)
+    }
+
+    /// The nonrelocatable block that a fake handle points to.
+    pub fn fake(&mut self, variable: u32) -> Result<Live> {
+        let live = Live::follow(self.memory, variable, self.mode(), self.state.machine())
+            .ok_or(bad_handle(variable))?;
+        self.pointer_block(live.block.data(self.mode()))
+            .map(|_| live)
+            .map_err(|_| bad_handle(variable))
     }
 
     pub fn subject_block(&mut self, subject: Subject) -> Result<Block> {

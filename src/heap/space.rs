@@ -21,8 +21,15 @@ pub struct PurgeSpace {
 pub struct MaxMem {
     /// The largest block that could now be allocated without growing.
     pub largest: u32,
-    /// How far the zone may still grow.
+    /// How far the zone may still grow; 0 where the trap's answer is negative.
     pub grow: u32,
+}
+
+impl MaxMem {
+    /// `grow` is the trap's, which may be negative.
+    pub(crate) fn new(largest: u32, grow: u32) -> Self {
+        Self { largest, grow: grow.cast_signed().max(0).cast_unsigned() }
+    }
 }
 
 impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {

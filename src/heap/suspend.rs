@@ -13,10 +13,11 @@ use alloc::vec::Vec;
 use core::any::{Any, TypeId};
 
 use super::Bus;
+use super::flags::Borrowed;
 use super::waiting::{Allowance, Frames, Request, Waiting};
-use super::{Growth, Heap};
+use super::{GrowGlobals, Growth, Heap};
 use crate::error::{Error, Result};
-use crate::layout::{Bounds, Format, Globals, globals, zone_header};
+use crate::layout::{Bounds, Format, Globals, HandleState, globals, zone_header};
 use crate::memory::{BusError, Memory};
 
 /// Why a step did not finish.
@@ -59,14 +60,17 @@ pub(crate) struct Context {
     pub is_hooked: bool,
     /// The handle being copied from. It is not purged.
     pub source: u32,
+    pub grow_globals: GrowGlobals,
     /// The starts of the zones whose blocks have been moved, purged or resized, for the owner to see to.
     pub displaced: Vec<u32>,
     /// The progress of the call that is being suspended or resumed, outermost step last.
     frames: Frames,
     /// What the call that is being suspended waits for, and the handles that it is working on.
-    stopped_for: (Request, [u32; 3]),
+    stopped_for: (Request, [u32; 2]),
     /// What the grow-zone function returned to the call that is being resumed.
     answer: bool,
+    /// The flags of the handle that it was warned of, before the guest's own warning had its turn.
+    pub(super) state_before_guest: Option<HandleState>,
     /// The suspended calls, innermost last.
     pub waiting: Vec<Waiting>,
     allowance: Allowance,
@@ -81,10 +85,12 @@ impl Context {
             fills: false,
             is_hooked: false,
             source: 0,
+            grow_globals: GrowGlobals::default(),
             displaced: Vec::new(),
             frames: Vec::new(),
-            stopped_for: (Request::PurgeWarning { routine: 0, handle: 0 }, [0; 3]),
+            stopped_for: (Request::PurgeWarning { routine: 0, handle: 0 }, [0; 2]),
             answer: false,
+            state_before_guest: None,
             waiting: Vec::new(),
             allowance: Allowance::default(),
         }
@@ -161,6 +167,7 @@ impl Context {
     pub fn resume(&mut self, answer: bool) -> Option<Waiting> {
         let mut call = self.waiting.pop()?;
         (self.frames, self.answer) = (core::mem::take(&mut call.frames), answer);
+        self.state_before_guest = call.state_before_guest;
         Some(call)
     }
 
@@ -172,18 +179,23 @@ impl Context {
 impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     #[cold]
     pub(super) fn call_back(&mut self, request: Request) -> Stop {
-        self.context.stopped_for = (request, [self.root, self.moving, self.context.source]);
+        self.set_grow_globals(self.context.grow_globals);
+        self.context.stopped_for = (request, [self.spared, self.context.source]);
         Stop::Callback
     }
 
-    /// Suspends the call if there is a grow-zone function. `moving` is the handle that needs the room.
-    pub fn call_grow_zone(&mut self, needed: u32, moving: u32) -> Step<()> {
+    /// Suspends the call if there is a grow-zone function.
+    pub fn call_grow_zone(&mut self, needed: u32) -> Step<()> {
         let routine = self.field(zone_header::GZ_PROC)?;
         if routine == 0 && !self.context.is_hooked {
             return Ok(());
         }
         self.context.save(Asked);
-        Err(self.call_back(Request::GrowZone { routine, needed, root: self.root, moving }))
+        Err(self.call_back(Request::GrowZone {
+            routine,
+            needed,
+            root: self.context.grow_globals.root,
+        }))
     }
 
     /// What the grow-zone function has just returned, if that is why this call is running.
@@ -194,11 +206,14 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// Gives back what the steps of a call that will not go on had borrowed from the heap.
     pub fn unwind(&mut self) -> Result<()> {
+        self.set_grow_globals(GrowGlobals::default());
         while let depth @ 1.. = self.context.frames.len() {
             if let Some(aside) = self.kept_aside()? {
                 self.vacate(aside, 0)?;
             } else if let Ok(Some(handle)) = self.shelved_master() {
                 self.push_master(handle)?;
+            } else if let Some(borrowed) = self.context.resumed::<Borrowed>() {
+                self.return_flags(borrowed, Ok(())).ok();
             } else if self.context.frames.len() == depth {
                 self.context.frames.pop();
             }

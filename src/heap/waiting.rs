@@ -8,7 +8,7 @@ use alloc::vec::Vec;
 use core::any::Any;
 
 use crate::error::{Error, Result};
-use crate::layout::Bounds;
+use crate::layout::{Bounds, HandleState};
 use crate::memory::Handle;
 
 /// How many calls may be suspended at once, each made by the callback of the one before.
@@ -21,7 +21,7 @@ pub const MAX_CALLBACKS: u32 = 10_000;
 /// A routine that has to run before a call can go on. `routine` is 0 if only the host's hook has to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Request {
-    GrowZone { routine: u32, needed: u32, root: u32, moving: u32 },
+    GrowZone { routine: u32, needed: u32, root: u32 },
     PurgeWarning { routine: u32, handle: u32 },
 }
 
@@ -60,17 +60,27 @@ pub(crate) struct Waiting {
     pub turn: Turn,
     /// Whether the call has returned to whoever made it, who is to run the callback and resume.
     pub is_with_caller: bool,
+    /// For a purge warning, the handle's flags when the turn of a routine of the guest's began.
+    pub state_before_guest: Option<HandleState>,
     /// Its progress, outermost step last.
     pub(super) frames: Frames,
     /// The handles that it is working on, which no other call purges.
-    pub(super) held: [u32; 3],
+    pub(super) held: [u32; 2],
     notes: Frames,
 }
 
 impl Waiting {
-    pub(super) fn new(request: Request, is_hooked: bool, frames: Frames, held: [u32; 3]) -> Self {
+    pub(super) fn new(request: Request, is_hooked: bool, frames: Frames, held: [u32; 2]) -> Self {
         let turn = if is_hooked { Turn::Hook } else { Turn::Routine };
-        Self { request, turn, is_with_caller: false, frames, held, notes: Vec::new() }
+        Self {
+            request,
+            turn,
+            is_with_caller: false,
+            state_before_guest: None,
+            frames,
+            held,
+            notes: Vec::new(),
+        }
     }
 
     /// Ends a turn. Gives the call's answer if none is left: a hook that has made room spares the routine.

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 
 use crate::error::Result;
 use crate::layout::zone_header::{self, Fields};
-use crate::layout::{Block, BlockKind, Bounds, Geometry, Mode, globals};
+use crate::layout::{Block, BlockKind, Bounds, Geometry, Mode, ZoneFlags, globals};
 use crate::memory::{Memory, Ptr};
 
 /// The end of the room for a zone that is in no block.
@@ -28,6 +28,8 @@ pub struct ZoneInfo {
     pub limit: Ptr,
     /// `zcbFree`.
     pub free_bytes: u32,
+    /// Its flags.
+    pub flags: ZoneFlags,
     /// The mode of the machine: 24-bit if that of the outermost zone around it is.
     pub(crate) machine: Mode,
 }
@@ -54,6 +56,7 @@ impl ZoneInfo {
             mode,
             limit: Ptr::new(mode.strip(bk_lim)),
             free_bytes: zcb_free,
+            flags: zone_header::read_flags(memory, address),
             machine: mode,
         }
     }

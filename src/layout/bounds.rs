@@ -96,8 +96,7 @@ impl Bounds {
     }
 
     pub fn is_read_only<M: Memory + ?Sized>(self, memory: &M) -> bool {
-        let flags = memory.read_u8(self.start + zone_header::FLAGS);
-        flags.is_ok_and(|flags| ZoneFlags::from_bits_retain(flags).contains(ZoneFlags::READ_ONLY))
+        zone_header::read_flags(memory, self.start).contains(ZoneFlags::READ_ONLY)
     }
 
     #[inline]

@@ -14,6 +14,8 @@ pub(crate) const APPL_ZONE: u32 = 0x2aa;
 pub(crate) const LO_3_BYTES: u32 = 0x31a;
 pub(crate) const MIN_STACK: u32 = 0x31e;
 pub(crate) const DEFLT_STACK: u32 = 0x322;
+/// A word.
+pub(crate) const MM_DEF_FLAGS: u32 = 0x326;
 pub(crate) const GZ_ROOT_HND: u32 = 0x328;
 pub(crate) const GZ_ROOT_PTR: u32 = 0x32c;
 pub(crate) const GZ_MOVE_HND: u32 = 0x330;

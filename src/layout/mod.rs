@@ -13,6 +13,7 @@ pub(crate) use bounds::Bounds;
 pub(crate) use geometry::Geometry;
 pub(crate) use globals::Globals;
 pub(crate) use handles::Live;
+pub use zone_header::ZoneFlags;
 
 /// The addressing mode, which decides the format of block headers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

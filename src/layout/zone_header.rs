@@ -13,15 +13,31 @@ pub(crate) const GZ_PROC: u32 = 16;
 pub(crate) const MORE_MAST: u32 = 20;
 pub(crate) const FLAGS: u32 = 22;
 pub(crate) const HEAP_TYPE: u32 = 30;
+/// A word that the ROMs with two formats keep.
+pub(crate) const FORMAT_WORD: u32 = 34;
 pub(crate) const PURGE_PROC: u32 = 40;
 pub(crate) const ALLOC_PTR: u32 = 48;
 pub(crate) const SIZE: u32 = 52;
 
 bitflags::bitflags! {
-    /// The byte at `FLAGS`.
-    #[derive(Clone, Copy)]
-    pub(crate) struct ZoneFlags: u8 {
-        const READ_ONLY = 1;
+    /// Byte 22 of a zone's header. All but the first change placement, under
+    /// [`Policy::Rom`](crate::Policy::Rom) alone, in the steps that `docs/placement.md` names.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+    pub struct ZoneFlags: u8 {
+        /// Blocks cannot be disposed of, or change their physical size.
+        const READ_ONLY = 0x01;
+        /// The grow-zone function is also asked for room to move blocks out of the way.
+        const GROW_FOR_MOVES = 0x04;
+        /// An allocation does not try Reserve before the grow-zone function.
+        const NO_RESERVE = 0x08;
+        /// Every compaction starts at the bottom of the zone, and `MaxMem` compacts.
+        const COMPACT_ALL = 0x10;
+        /// A search for a free block starts at the bottom, and not at the rover.
+        const SEARCH_FROM_BOTTOM = 0x20;
+        /// Purging goes on through the whole zone, unless one block is enough by itself.
+        const PURGE_ALL = 0x40;
+        /// A new handle's block takes the high end of its free block.
+        const HANDLES_HIGH = 0x80;
     }
 }
 
@@ -87,6 +103,16 @@ pub(crate) fn field_name(offset: u32) -> &'static str {
 
 pub(crate) fn heap_type(mode: Mode) -> u8 {
     u8::from(mode == Mode::Bits32)
+}
+
+pub(crate) fn format_word(mode: Mode) -> u16 {
+    if mode == Mode::Bits32 { 0x1f00 } else { 0x1e00 }
+}
+
+/// The flags of the zone at `zone`; none if they cannot be read.
+#[inline]
+pub(crate) fn read_flags<M: Memory + ?Sized>(memory: &M, zone: u32) -> ZoneFlags {
+    ZoneFlags::from_bits_retain(memory.read_u8(zone.wrapping_add(FLAGS)).unwrap_or(0))
 }
 
 /// The format that the header at `zone` names.

@@ -17,7 +17,7 @@ use core::fmt;
 pub use callbacks::callback::Callback;
 pub(crate) use callbacks::closures::Owner;
 #[cfg(feature = "script")]
-pub(crate) use callbacks::waiting::OWNERS_FUNCTION;
+pub(crate) use callbacks::waiting::{CLOSURE_STAND_IN, OWNERS_FUNCTION};
 pub(crate) use callbacks::waiting::{Caller, Progress};
 pub use calls::call::{Call, Invocation, Reply, ZoneChoice};
 pub use calls::signature::Signature;

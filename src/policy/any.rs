@@ -5,7 +5,7 @@ use super::rom::Rom;
 use super::{Hints, Placement};
 use crate::error::Result;
 use crate::heap::{AnyHeap, Bus, Heap, Step, Subject};
-use crate::layout::{AnyFormat, Block};
+use crate::layout::{AnyFormat, Block, HandleState, Live};
 
 pub(crate) enum AnyPolicy<'a> {
     Rom(Rom<'a, dyn Bus + 'a, AnyFormat>),
@@ -55,5 +55,7 @@ impl<'a> Placement<'a, dyn Bus + 'a, AnyFormat> for AnyPolicy<'a> {
         compact(n: u32) -> Result<u32>;
         purge(n: u32) -> Step<bool>;
         reserve(size: u32) -> Step<bool>;
+        finish_max_mem() -> Result<()>;
+        state_after_warning(live: Live) -> HandleState;
     }
 }

@@ -14,7 +14,7 @@ pub(crate) use rom::Family;
 use crate::error::Result;
 use crate::heap::Bus;
 use crate::heap::{Heap, Step, Subject};
-use crate::layout::{Block, Bounds, Format, Geometry, HandleState, Mode};
+use crate::layout::{Block, Bounds, Format, Geometry, HandleState, Live, Mode};
 use crate::options::{Options, Policy, Rounding};
 
 /// What the calls ask of a policy that has a heap open. Sizes called `n` are physical.
@@ -29,7 +29,7 @@ pub(crate) trait Placement<'a, M: Bus + ?Sized + 'a, F: Format>:
     /// The same policy on [`Heap::reborrow`].
     fn reborrowed(&mut self) -> AnyPolicy<'_>;
 
-    /// Makes a relocatable block like `like` that holds `size` bytes, by any means.
+    /// Makes a block like `like`, where a handle's would go, that holds `size` bytes, by any means.
     fn allocate(&mut self, like: Block, size: u32) -> Step<Block>;
 
     /// Makes a nonrelocatable block that holds `size` bytes, by any means.
@@ -42,7 +42,7 @@ pub(crate) trait Placement<'a, M: Bus + ?Sized + 'a, F: Format>:
     /// that then covers it.
     fn adopt_free(&mut self, free: Block) -> Result<Block>;
 
-    /// Makes a block hold `size` bytes. The heap's root is its handle, if it has one.
+    /// Makes a block hold `size` bytes.
     fn resize(&mut self, subject: Subject, size: u32) -> Step<()>;
 
     /// Moves a movable block up, ready for locking.
@@ -53,6 +53,21 @@ pub(crate) trait Placement<'a, M: Bus + ?Sized + 'a, F: Format>:
 
     /// Purges until there is a free block of `n`. False if that cannot be.
     fn purge(&mut self, n: u32) -> Step<bool>;
+
+    /// Ends `MaxMem`, which has purged all that it can.
+    fn finish_max_mem(&mut self) -> Result<()>;
+
+    /// The flags that decide whether a handle is purged, now that its warning has been given.
+    fn state_after_warning(&mut self, live: Live) -> HandleState;
+
+    /// Purges a block whose warning has been given, unless that has saved it. Gives its place.
+    fn purge_warned(&mut self, handle: u32) -> Step<Option<Block>> {
+        match self.heap().live(handle).filter(|&live| self.state_after_warning(live).allows_purge())
+        {
+            Some(live) => self.heap().purge(live.block, Some(handle)).map(Some),
+            None => Ok(None),
+        }
+    }
 
     /// Makes room for `size` bytes low in the zone. False if that cannot be.
     fn reserve(&mut self, size: u32) -> Step<bool>;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::answers;
 use super::machine::{PAGE, ScriptMemory};
-use crate::manager::OWNERS_FUNCTION;
+use crate::manager::{CLOSURE_STAND_IN, OWNERS_FUNCTION};
 use crate::memory::{BusError, Memory};
 use crate::zone::CLOSURE;
 
@@ -120,7 +120,7 @@ impl<M: Memory + ?Sized> Memory for Tracing<'_, M> {
         self.guest.read_bytes(address, &mut truth)?;
         if [CLOSURE, OWNERS_FUNCTION].map(u32::to_be_bytes).iter().any(|routine| truth == routine) {
             // A replay has no closures; any other address has the player stand in for one.
-            truth = (CLOSURE - 1).to_be_bytes().into();
+            truth = CLOSURE_STAND_IN.to_be_bytes().into();
         }
         self.map(address, bytes.len() as u32)?;
         let mut replay = self.replay.borrow_mut();

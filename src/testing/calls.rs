@@ -7,7 +7,7 @@ use super::model::{Checked, Model, Shadow, pick, read, require};
 use super::operation::{Kind, Operation};
 use crate::inspect::BlockInfo;
 use crate::layout::zone_header::H_FST_FREE;
-use crate::layout::{BlockKind, Geometry, HandleState};
+use crate::layout::{BlockKind, Geometry, HandleState, globals};
 use crate::manager::Debugging;
 use crate::memory::{Handle, Memory};
 use crate::policy::Family;
@@ -148,9 +148,19 @@ impl Model {
         registers: &mut Registers,
         operation: Operation,
     ) -> Checked<bool> {
+        let resized = match word {
+            words::SET_HANDLE_SIZE => Some(registers.a0),
+            words::HAND_AND_HAND => Some(registers.a1),
+            _ => None,
+        };
         let mut outcome = server.trap(memory, word, registers);
         let mut dice = u32::from(operation.mood) << 8 | u32::from(operation.pick);
         while let Outcome::Callback(callback) = outcome {
+            self.borrowed.extend(
+                [globals::GZ_ROOT_HND, globals::GZ_MOVE_HND]
+                    .map(|at| server.manager().globals.get(memory, at).unwrap_or(0)),
+            );
+            self.borrowed.extend(resized);
             self.verify(server.manager(), memory)?;
             if let Callback::PurgeWarning { handle, .. } = callback {
                 self.warned.push(handle.address());

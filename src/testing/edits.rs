@@ -3,7 +3,9 @@
 use super::model::{Checked, Model, ROUTINE, Shadow, pick};
 use super::operation::{Edit, Operation};
 use crate::inspect::BlockInfo;
-use crate::layout::zone_header::{ALLOC_PTR, BK_LIM, H_FST_FREE, MORE_MAST, PURGE_PROC, ZCB_FREE};
+use crate::layout::zone_header::{
+    ALLOC_PTR, BK_LIM, FLAGS, H_FST_FREE, MORE_MAST, PURGE_PROC, ZCB_FREE,
+};
 use crate::layout::{Block, BlockKind, HandleState};
 use crate::memory::Memory;
 
@@ -40,6 +42,9 @@ impl Model {
             }
             Edit::SetMoreMast => {
                 memory.write_u16(zone + MORE_MAST, u16::from(operation.pick % 16))?
+            }
+            Edit::SetZoneFlags => {
+                memory.write_u8(zone + FLAGS, operation.pick & operation.mood & !1)?
             }
             Edit::TogglePurgeProc => {
                 self.has_purge_proc ^= true;

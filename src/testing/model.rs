@@ -8,7 +8,7 @@ use alloc::{format, vec};
 use super::operation::{Kind, Operation};
 use crate::error::Error;
 use crate::inspect::{BlockInfo, Damage, ZoneInfo};
-use crate::layout::{BlockKind, HandleState, Mode};
+use crate::layout::{BlockKind, HandleState, Mode, ZoneFlags};
 use crate::manager::MemoryManager;
 use crate::memory::{BusError, Memory, Ptr};
 use crate::options::Policy;
@@ -70,6 +70,10 @@ pub struct Model {
     pub(super) emptied: Vec<u32>,
     /// The handles that this operation has warned of.
     pub(super) warned: Vec<u32>,
+    /// The handles whose flags this operation's calls may have changed for a while, or put back.
+    pub(super) borrowed: Vec<u32>,
+    /// Whether a purge warning can save its block.
+    heeds_warnings: bool,
     fill: u8,
     /// The host address of the first manager used, and whether another has been since.
     first_manager: Option<usize>,
@@ -97,6 +101,8 @@ impl Model {
             nested_calls_left: 0,
             emptied: Vec::new(),
             warned: Vec::new(),
+            borrowed: Vec::new(),
+            heeds_warnings: false,
             fill: 0,
             first_manager: None,
             is_shared: false,
@@ -120,6 +126,8 @@ impl Model {
             && !has_unmerged(&self.blocks(memory)?);
         self.emptied.clear();
         self.warned.clear();
+        self.borrowed.clear();
+        self.heeds_warnings = server.manager().options().policy == Policy::Fast;
         self.step(server, memory, operation)
             .map_err(|Violation(what)| Violation(format!("{operation:x?}: {what}")))
     }
@@ -146,6 +154,7 @@ impl Model {
             mode,
             limit: start,
             free_bytes: 0,
+            flags: ZoneFlags::empty(),
             machine: mode,
         };
         Ok(zone.blocks(memory).collect::<Result<_, _>>()?)
@@ -180,6 +189,8 @@ impl Model {
             let data = self.mode.strip(memory.read_u32(handle)?);
             if data == 0 && shadow.contents.is_some() {
                 let may_go = shadow.state.allows_purge()
+                    || (!self.has_purge_proc && self.borrowed.contains(&handle))
+                    || (!self.heeds_warnings && self.warned.contains(&handle))
                     || (self.emptied.contains(&handle) && !shadow.state.is_locked());
                 require!(may_go, "handle {handle:#x} was purged with flags {:?}", shadow.state);
                 require!(
@@ -193,6 +204,9 @@ impl Model {
                 continue;
             };
             let block = block_at(data)?;
+            if self.borrowed.contains(&handle) {
+                (shadow.state, shadow.address) = (block.state, data);
+            }
             require!(block.state == shadow.state, "handle {handle:#x} has flags {:?}", block.state);
             require!(
                 !shadow.state.is_locked() || data == shadow.address,

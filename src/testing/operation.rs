@@ -23,6 +23,7 @@ pub(super) enum Edit {
     SetFlags,
     SetRover,
     SetMoreMast,
+    SetZoneFlags,
     TogglePurgeProc,
     TakeMaster,
     CarveFreeBlock,
@@ -35,7 +36,7 @@ const CLEAR: u16 = crate::trap::TrapFlags::CLEAR.bits();
 
 /// Each kind, and its share.
 const KINDS: &[(Kind, u8)] = &[
-    (Kind::Trap(words::NEW_HANDLE), 46),
+    (Kind::Trap(words::NEW_HANDLE), 44),
     (Kind::Trap(words::NEW_HANDLE | CLEAR), 6),
     (Kind::Trap(words::NEW_EMPTY_HANDLE), 2),
     (Kind::Trap(words::DISPOSE_HANDLE), 28),
@@ -64,6 +65,7 @@ const KINDS: &[(Kind, u8)] = &[
     (Kind::Edit(Edit::SetFlags), 8),
     (Kind::Edit(Edit::SetRover), 3),
     (Kind::Edit(Edit::SetMoreMast), 1),
+    (Kind::Edit(Edit::SetZoneFlags), 2),
     (Kind::Edit(Edit::TogglePurgeProc), 2),
     (Kind::Edit(Edit::TakeMaster), 2),
     (Kind::Edit(Edit::CarveFreeBlock), 2),

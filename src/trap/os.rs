@@ -34,6 +34,7 @@ pub(super) fn decode(word: u16, registers: &Registers) -> Option<Invocation> {
         words::DISPOSE_HANDLE => Call::DisposeHandle(handle),
         words::GET_HANDLE_SIZE => Call::GetHandleSize(handle),
         words::SET_HANDLE_SIZE => Call::SetHandleSize(handle, size),
+        words::REALLOCATE_HANDLE if clear => Call::ReallocateHandleClear(handle, size),
         words::REALLOCATE_HANDLE => Call::ReallocateHandle(handle, size),
         words::EMPTY_HANDLE => Call::EmptyHandle(handle),
         RECOVER_HANDLE => Call::RecoverHandle(ptr),

@@ -4,10 +4,10 @@ use super::calls::Calls;
 use super::{Header, Origin};
 use crate::error::{Error, Result, bad_handle, nil_handle};
 use crate::heap::{Bus, Context, Heap, HeapState, PurgeSpace, Step, Stop, Subject, Tables};
-use crate::layout::{Block, Bounds, Format24, Format32, HandleState, Mode, zone_header};
-use crate::memory::Memory;
+use crate::layout::{Block, Bounds, Format24, Format32, HandleState, Live, Mode, zone_header};
 use crate::memory::Watch;
 use crate::memory::Watched;
+use crate::memory::{Handle, Memory};
 use crate::options::Options;
 use crate::policy::{AnyPolicy, Hints, Placement, fast::Fast, geometry, rom::Rom};
 
@@ -97,11 +97,12 @@ impl Allocator {
     calls! {
         new_empty_handle() -> u32 = |zone| zone.new_empty_handle();
         more_masters(count: Option<u32>) -> () = |zone| zone.more_masters(count);
-        empty_handle(handle: u32) -> () = |zone| zone.empty_handle(handle).map(drop);
-        reallocate_handle(handle: u32, size: u32) -> () = |zone| zone.reallocate_handle(handle, size);
+        empty_own(handle: u32) -> () = |zone| zone.empty_handle(handle).map(drop);
+        reallocate_handle(handle: u32, size: u32, clear: bool) -> () = |zone| zone.reallocate_handle(handle, size, clear);
+        empty_fake(variable: u32) -> () = |zone| zone.empty_fake(variable);
         give_block(from: u32, to: u32) -> () = |zone| zone.give_block(from, to);
-        resize(subject: Subject, size: u32) -> () = |zone| zone.resize_block(subject, size);
-        move_h_hi(handle: u32) -> () = |zone| zone.move_h_hi(handle);
+        resize(subject: Subject, handle: u32, size: u32) -> () = |zone| zone.resize_block(subject, handle, size);
+        move_own_high(handle: u32) -> () = |zone| zone.move_h_hi(handle);
         compact_mem(size: u32) -> u32 = |zone| zone.compact_mem(size);
         purge_mem(size: u32) -> () = |zone| zone.purge_mem(size);
         reserve_mem(size: u32) -> () = |zone| zone.reserve_mem(size);
@@ -111,7 +112,7 @@ impl Allocator {
 
 
         purge_space() -> PurgeSpace = |zone| zone.heap().purge_space().map_err(Stop::from);
-        growth_limit() -> u32 = |zone| zone.heap().growth_limit().map_err(Stop::from);
+        room_to_grow(end: u32) -> u32 = |zone| zone.heap().room_to_grow(end).map_err(Stop::from);
         scramble() -> () = |zone| zone.heap().scramble().map_err(Stop::from);
     }
 
@@ -248,6 +249,46 @@ impl Allocator {
         header.write_state(memory, state)
     }
 
+    /// `EmptyHandle`. A block outside the zone only loses its master pointer.
+    pub fn empty_handle(
+        &mut self,
+        memory: &mut dyn Bus,
+        context: &mut Context,
+        handle: u32,
+    ) -> Step<()> {
+        match self.outside(memory, context, handle) {
+            Some(live) if live.state.is_locked() => {
+                Err(Error::PurgeLocked(Handle::new(handle)).into())
+            }
+            Some(live) => self.open(memory, context, |zone| {
+                zone.heap().report_purged(handle, live.block);
+                Ok(zone.heap().memory().write_u32(handle, 0)?)
+            }),
+            None => self.empty_own(memory, context, handle),
+        }
+    }
+
+    /// `MoveHHi`. A block outside the zone stays where it is.
+    pub fn move_h_hi(
+        &mut self,
+        memory: &mut dyn Bus,
+        context: &mut Context,
+        handle: u32,
+    ) -> Step<()> {
+        match self.outside(memory, context, handle) {
+            Some(live) if live.state.is_locked() => {
+                Err(Error::MoveLocked(Handle::new(handle)).into())
+            }
+            Some(_) => Ok(()),
+            None => self.move_own_high(memory, context, handle),
+        }
+    }
+
+    fn outside(&self, memory: &dyn Memory, context: &Context, handle: u32) -> Option<Live> {
+        let bounds = self.heap.current_bounds(memory).ok().filter(|_| !context.is_resuming())?;
+        bounds.outside_header(memory, handle, self.heap.machine())
+    }
+
     /// `SetHandleSize`. A block outside the zone can only keep its size.
     pub fn set_handle_size(
         &mut self,
@@ -262,7 +303,7 @@ impl Allocator {
                 return Ok(());
             }
         }
-        self.resize(memory, context, Subject::Handle(handle), size)
+        self.resize(memory, context, Subject::Handle(handle), handle, size)
     }
 
     #[inline]

@@ -1,7 +1,9 @@
 //! The calls that change a zone: their argument checks and events, around the policy's choices.
 
+use core::any::Any;
+
 use crate::error::{Error, Result, bad_handle, check_size, nil_handle};
-use crate::heap::Bus;
+use crate::heap::{Bus, Stop};
 use crate::heap::{Heap, Role, Step, Subject};
 use crate::layout::zone_header::PURGE_PTR;
 use crate::layout::{Block, Format, HandleState, Live};
@@ -10,8 +12,14 @@ use crate::policy::Placement;
 
 /// `ReallocateHandle` had emptied its handle.
 struct Emptied;
-/// The size of the block before the resize that had stopped.
-struct Resizing(u32);
+/// A resize: the size before, and whether it needs a larger block.
+#[derive(Clone, Copy)]
+struct Resizing {
+    old_len: u32,
+    grows: bool,
+}
+/// A fake handle's block was being found a new place.
+struct MovingFake;
 /// Where `MaxMem` had purged to.
 struct PurgingAll(u32);
 
@@ -75,26 +83,34 @@ pub(super) trait Calls<'a, M: Bus + ?Sized + 'a, F: Format>: Placement<'a, M, F>
     /// Leaves the block's neighbours as they are under every policy: the ROM's `MoveHHi` calls
     /// this halfway through a move, and still has their addresses.
     fn empty_handle(&mut self, handle: u32) -> Step<Option<Block>> {
-        let heap = self.heap();
-        let warned = heap.warned_handle();
-        match heap.own_block(handle)? {
-            None => Ok(None),
-            Some(live) if live.state.is_locked() => {
-                Err(Error::PurgeLocked(Handle::new(handle)).into())
-            }
-            Some(live) => heap.purge(live.block, warned).map(Some),
+        let warned = self.heap().warned_handle();
+        let Some(live) = self.heap().own_block(handle)? else { return Ok(None) };
+        let state = if warned.is_some() { self.state_after_warning(live) } else { live.state };
+        if state.is_locked() {
+            return Err(Error::PurgeLocked(Handle::new(handle)).into());
         }
+        self.heap().purge(live.block, warned).map(Some)
     }
 
-    fn reallocate_handle(&mut self, handle: u32, size: u32) -> Step<()> {
+    /// `EmptyHandle` on a variable that points to a nonrelocatable block.
+    fn empty_fake(&mut self, variable: u32) -> Step<()> {
+        let heap = self.heap();
+        let (warned, live) = (heap.warned_handle(), heap.fake(variable)?);
+        if live.state.is_locked() {
+            return Err(Error::PurgeLocked(Handle::new(variable)).into());
+        }
+        heap.purge_as(variable, live.block, warned).map(drop)
+    }
+
+    fn reallocate_handle(&mut self, handle: u32, size: u32, clear: bool) -> Step<()> {
         let size = check_size(size)?;
-        self.heap().root = handle;
         if self.heap().context.resumed::<Emptied>().is_none() {
             self.heap().own_block(handle)?;
             check_writable(self.heap(), handle)?;
             if let Some(free) = self.empty_handle(handle)? {
                 self.adopt_free(free)?;
             }
+            self.heap().name_root(handle, 0);
         }
         // A callback may have disposed of the handle, or given it a block of its own.
         if self.heap().context.is_resuming() && self.heap().own_block(handle)?.is_some() {
@@ -102,7 +118,8 @@ pub(super) trait Calls<'a, M: Bus + ?Sized + 'a, F: Format>: Placement<'a, M, F>
         }
         let like = self.heap().like_relocatable(handle);
         let block = self.allocate(like, size);
-        let block = self.heap().context.saving(block, Emptied)?;
+        let block = end_root(self.heap(), block, Emptied)?;
+        zero_if(self.heap(), clear, block)?;
         self.heap().attach(block, HandleState::empty())?;
         report_refilled(self.heap(), handle, block);
         Ok(())
@@ -128,23 +145,29 @@ pub(super) trait Calls<'a, M: Bus + ?Sized + 'a, F: Format>: Placement<'a, M, F>
         Ok(())
     }
 
-    fn resize_block(&mut self, subject: Subject, size: u32) -> Step<()> {
+    /// `SetHandleSize` or `SetPtrSize`. `handle` is the subject's, or a fake that points to it, or 0.
+    fn resize_block(&mut self, subject: Subject, handle: u32, size: u32) -> Step<()> {
         let size = check_size(size)?;
-        let handle = if let Subject::Handle(handle) = subject { handle } else { 0 };
-        let heap = self.heap();
-        heap.root = handle;
-        let old_len = match heap.context.resumed() {
-            Some(Resizing(old_len)) => old_len,
-            None => heap.subject_block(subject)?.logical_size(heap.mode()),
+        let resizing = self
+            .heap()
+            .context
+            .resumed()
+            .map_or_else(|| begin_resize(self.heap(), subject, handle, size), Ok)?;
+        let Resizing { old_len, grows } = resizing;
+        let resized = if handle == subject.handle() {
+            self.resize(subject, size)
+        } else {
+            self.resize_fake(handle, subject, size)
         };
-        if handle != 0 && size != old_len && !heap.context.is_resuming() {
-            check_writable(heap, handle)?;
-        }
-        let resized = self.resize(subject, size);
         let heap = self.heap();
-        heap.context.saving(resized, Resizing(old_len))?;
+        if grows {
+            end_root(heap, resized, resizing)?
+        } else {
+            resized?
+        }
         let data = match subject {
             Subject::Handle(handle) => heap.live(handle).map(|live| live.block.data(heap.mode())),
+            Subject::Ptr(_) if handle != 0 => Some(heap.fake(handle)?.block.data(heap.mode())),
             Subject::Ptr(data) => Some(data),
         };
         if let Some(address) = data.filter(|_| size != old_len).map(Ptr::new) {
@@ -152,6 +175,34 @@ pub(super) trait Calls<'a, M: Bus + ?Sized + 'a, F: Format>: Placement<'a, M, F>
             heap.memory().observe(Event::Resized { handle, address, old_len, len: size });
         }
         Ok(())
+    }
+
+    /// In place if it can be, and else in a new nonrelocatable block, which is found as a handle's is.
+    fn resize_fake(&mut self, variable: u32, subject: Subject, size: u32) -> Step<()> {
+        if self.heap().context.resumed::<MovingFake>().is_none() {
+            match self.resize(subject, size) {
+                Err(Stop::Failed(Error::MemFull(_)))
+                    if !self.heap().fake(variable)?.state.is_locked() =>
+                {
+                    self.heap().name_moving(variable)
+                }
+                resized => return resized,
+            }
+        }
+        let like = self.heap().like_nonrelocatable();
+        let new = self.allocate(like, size);
+        if !matches!(new, Err(Stop::Callback)) {
+            self.heap().name_moving(0);
+        }
+        let heap = self.heap();
+        let new = heap.context.saving(new, MovingFake)?;
+        // A callback may have done anything to the old block.
+        let old = heap
+            .fake(variable)
+            .and_then(|old| (old.block.size < new.size).then_some(old).ok_or(bad_handle(variable)));
+        let moved = old.and_then(|old| heap.move_fake(old, new).map(|()| old.block));
+        self.release(moved.unwrap_or(new))?;
+        Ok(moved.map(drop)?)
     }
 
     fn move_h_hi(&mut self, handle: u32) -> Step<()> {
@@ -202,16 +253,21 @@ pub(super) trait Calls<'a, M: Bus + ?Sized + 'a, F: Format>: Placement<'a, M, F>
     /// Purges every purgeable block, lowest first, and gives the largest that would then fit.
     fn max_mem(&mut self) -> Step<u32> {
         let at = self.heap().context.resumed().map_or(0, |PurgingAll(at)| at);
-        let (mut at, mut warned) =
-            (self.heap().start_at_or_above(at)?, self.heap().warned_handle());
+        if let Some(warned) = self.heap().warned_handle()
+            && let Some(free) = self.purge_warned(warned)?
+        {
+            self.adopt_free(free)?;
+        }
+        let mut at = self.heap().start_at_or_above(at)?;
         while let Some(mut block) = self.heap().block_before_limit(at)? {
             if self.heap().role(block)? == Role::Purgeable {
-                let purged = self.heap().purge(block, warned.take());
+                let purged = self.heap().purge(block, None);
                 let free = self.heap().context.saving(purged, PurgingAll(at))?;
                 block = self.adopt_free(free)?;
             }
             at = block.end();
         }
+        self.finish_max_mem()?;
         let heap = self.heap();
         heap.set_rover(0);
         heap.set_field(PURGE_PTR, heap.limit())?;
@@ -230,6 +286,39 @@ pub(super) trait Calls<'a, M: Bus + ?Sized + 'a, F: Format>: Placement<'a, M, F>
             if let Some(limit) = limit { heap.extend_to(limit)? } else { heap.extend_fully()? };
         Ok(free.map(|free| self.adopt_free(free)).transpose()?.is_some())
     }
+}
+
+/// Refuses a resize that cannot be, and names the root of one that needs a larger block.
+fn begin_resize<M: Bus + ?Sized, F: Format>(
+    heap: &mut Heap<'_, M, F>,
+    subject: Subject,
+    handle: u32,
+    size: u32,
+) -> Result<Resizing> {
+    let (block, n) = (heap.subject_block(subject)?, heap.physical(size));
+    let (old_len, data, grows) =
+        (block.logical_size(heap.mode()), block.data(heap.mode()), n > block.size);
+    if handle == 0 && heap.is_read_only() {
+        return Err(Error::ReadOnlyPtr(Ptr::new(data)));
+    } else if size != old_len && (grows || block.size - n >= heap.min_block()) {
+        check_writable(heap, handle)?;
+    }
+    if grows {
+        heap.name_root(handle, data);
+    }
+    Ok(Resizing { old_len, grows })
+}
+
+/// Passes on the last step of a call that has named a root, and zeroes that unless the call goes on.
+fn end_root<M: Bus + ?Sized, F: Format, T>(
+    heap: &mut Heap<'_, M, F>,
+    step: Step<T>,
+    frame: impl Any + Send,
+) -> Step<T> {
+    if !matches!(step, Err(Stop::Callback)) {
+        heap.name_root(0, 0);
+    }
+    heap.context.saving(step, frame)
 }
 
 #[inline]

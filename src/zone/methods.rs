@@ -54,7 +54,9 @@ impl<M: Memory> Zone<M> {
     #[doc(alias = "ReallocateHandle")]
     pub fn reallocate_handle(&mut self, handle: Handle, size: u32) -> Result<()> {
         let handle = self.not_nil(handle)?;
-        self.run(|zone, memory, context| zone.reallocate_handle(memory, context, handle, size))
+        self.run(|zone, memory, context| {
+            zone.reallocate_handle(memory, context, handle, size, false)
+        })
     }
 
     /// The handle of the block whose contents start at `ptr`.
@@ -175,7 +177,7 @@ impl<M: Memory> Zone<M> {
     #[doc(alias = "SetPtrSize")]
     pub fn set_ptr_size(&mut self, ptr: Ptr, size: u32) -> Result<()> {
         let data = self.strip(ptr.address());
-        self.run(|zone, memory, context| zone.resize(memory, context, Subject::Ptr(data), size))
+        self.run(|zone, memory, context| zone.resize(memory, context, Subject::Ptr(data), 0, size))
     }
 
     /// Adds a block of master pointers.
@@ -194,8 +196,9 @@ impl<M: Memory> Zone<M> {
     #[doc(alias = "MaxMem")]
     pub fn max_mem(&mut self) -> Result<MaxMem> {
         let largest = self.run(|zone, memory, context| zone.max_mem(memory, context))?;
-        let limit = self.run(|zone, memory, context| zone.growth_limit(memory, context))?;
-        Ok(MaxMem { largest, grow: limit.saturating_sub(self.bounds()?.limit) })
+        let end = self.bounds()?.limit;
+        let grow = self.run(|zone, memory, context| zone.room_to_grow(memory, context, end))?;
+        Ok(MaxMem::new(largest, grow))
     }
 
     /// The largest block that compaction alone would make room for.

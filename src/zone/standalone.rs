@@ -62,7 +62,7 @@ impl<M: Memory> Zone<M> {
         options.check()?;
         let mode = options.machine();
         let zone = NewZone::plan(&mut memory, params, geometry(options, mode), mode)?;
-        zone.write(&mut memory)?;
+        zone.write(&mut memory, options.rom, 0)?;
         Ok(Self::from_parts(memory, zone.bounds, options))
     }
 

@@ -61,6 +61,9 @@ impl World {
         let (options, mut ram) = (options_of_family(choice, family), vec![0; RAM as usize]);
         let builder = MacBuilder::new(RAM).system_zone_size(0x400).temporary_zone_size(0x1_4000);
         let first = builder.build(&mut ram, options).unwrap();
+        // Every zone from here on has these flags.
+        ram[0x326] = if other >= 128 { family & 0xfc } else { 0 };
+
         let policy = if other & 3 == 0 { Policy::Fast } else { Policy::Rom };
         let second = MemoryManager::new(options.policy(policy).indexed(other & 12 != 0));
         let mut world = Self {

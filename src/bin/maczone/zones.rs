@@ -25,6 +25,10 @@ struct Summary {
 }
 
 impl Summary {
+    fn flags(&self) -> Vec<&'static str> {
+        self.zone.flags.iter_names().map(|(name, _)| name).collect()
+    }
+
     fn counts(&self) -> [String; 5] {
         tallies(&self.totals).map(|(_, tally)| tally.blocks.to_string())
     }
@@ -39,6 +43,7 @@ impl Summary {
     fn table_row(&self, image: &Image) -> Vec<String> {
         let zone = &self.zone;
         let mut notes = image.names(zone);
+        notes.extend(self.flags());
         notes.extend((!self.is_sound).then_some("DAMAGED"));
         let head = [
             format!("{}{:08x}", "  ".repeat(zone.depth.min(16)), zone.start),
@@ -58,6 +63,7 @@ impl Summary {
             "zcbFree": self.zone.free_bytes,
             "mode": self.zone.mode.bits(),
             "names": image.names(&self.zone),
+            "flags": self.flags(),
             "sound": self.is_sound,
             "totals": totals_json(&self.totals),
         })

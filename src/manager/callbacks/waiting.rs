@@ -2,19 +2,19 @@
 
 use super::callback::Callback;
 use crate::error::{Error, Result};
-use crate::heap::{Request, Stop, Turn, Waiting};
-use crate::layout::globals;
+use crate::heap::{GrowGlobals, Request, Stop, Turn, Waiting};
+use crate::layout::{HandleState, globals};
 use crate::manager::zones::ZoneKey;
 use crate::manager::{Invocation, MemoryManager, Reply};
 use crate::memory::{Handle, Memory, Ptr, Watched};
 use crate::zone::CLOSURE;
 use crate::zone::Guest;
 
-const GROW_ZONE_GLOBALS: [u32; 3] =
-    [globals::GZ_ROOT_HND, globals::GZ_ROOT_PTR, globals::GZ_MOVE_HND];
-
 /// What `gzProc` or `purgeProc` holds for a function that the manager's owner keeps.
 pub(crate) const OWNERS_FUNCTION: u32 = 0xffff_fffd;
+
+/// What a recording has there for any closure. The player runs it, but it is the host's.
+pub(crate) const CLOSURE_STAND_IN: u32 = CLOSURE - 1;
 
 /// Who is waiting for a call's result.
 #[derive(Clone, Copy, Debug)]
@@ -69,8 +69,7 @@ pub(crate) struct SuspendedCall {
     pub callback: Callback,
     /// The stack pointer, and the partition whose it is.
     stack: (u32, u32),
-    /// What to leave in the grow-zone globals and in `MemErr` afterwards, if they are touched.
-    outer_globals: Option<[u32; 3]>,
+    /// What a quiet call leaves in `MemErr` afterwards.
     outer_mem_err: Option<i16>,
 }
 
@@ -117,6 +116,7 @@ impl MemoryManager {
             return Err(Error::Suspended);
         }
         self.context.waiting.clear();
+        self.context.grow_globals = GrowGlobals::default();
         Ok(())
     }
 
@@ -208,25 +208,23 @@ impl MemoryManager {
     ) -> Option<Result<bool>> {
         let (key, bounds) = (self.call_zone, self.zones.get_mut().bounds(self.call_zone));
         let answer = self.context.suspend(bounds, is_first);
-        let mut request = self.context.waiting.last()?.request;
+        let request = self.context.waiting.last()?.request;
         let (zone, routine) = (Ptr::new(bounds.start), Ptr::new(self.strip(request.routine())));
         let outer_mem_err = self.mem_error(memory).ok().filter(|_| invocation.is_quiet);
-        let (callback, outer_globals) = match &mut request {
-            Request::GrowZone { needed, root, moving, .. } => {
-                let outer;
-                (*root, outer) = self.set_grow_zone_globals(memory, *root, *moving);
-                (
-                    Callback::GrowZone { zone, routine, needed: *needed, root: Handle::new(*root) },
-                    Some(outer),
-                )
+        let callback = match request {
+            Request::GrowZone { needed, root, .. } => {
+                if self.family.has_mem_err {
+                    self.set_mem_err(memory, Error::MemFull(0).os_err());
+                }
+                Callback::GrowZone { zone, routine, needed, root: Handle::new(root) }
             }
             Request::PurgeWarning { handle, .. } => {
-                (Callback::PurgeWarning { zone, routine, handle: Handle::new(*handle) }, None)
+                Callback::PurgeWarning { zone, routine, handle: Handle::new(handle) }
             }
         };
         let stack = (self.context.stack_pointer, self.partitions.current);
         let waiting = self.context.waiting.last_mut()?;
-        waiting.request = request;
+
         waiting.pin(SuspendedCall {
             invocation,
             caller,
@@ -234,42 +232,9 @@ impl MemoryManager {
             zone,
             callback,
             stack,
-            outer_globals,
             outer_mem_err,
         });
         answer
-    }
-
-    /// Gives the root that the function sees, and what the globals are to hold after it.
-    fn set_grow_zone_globals(
-        &self,
-        memory: &mut dyn Guest,
-        root: u32,
-        moving: u32,
-    ) -> (u32, [u32; 3]) {
-        let is_nested = self.calls_waiting().any(|call| call.callback.has_result());
-        let read =
-            |global| if is_nested { self.globals.raw(memory, global).unwrap_or(0) } else { 0 };
-        let outer = GROW_ZONE_GLOBALS.map(read);
-        let values = match (root, moving) {
-            (0, 0) => outer,
-            (0, _) => [outer[0], outer[1], moving],
-            _ => [root, memory.read_u32(root).map_or(0, |master| self.strip(master)), moving],
-        };
-        self.write_grow_zone_globals(memory, values);
-        if self.family.has_mem_err {
-            self.set_mem_err(memory, Error::MemFull(0).os_err());
-        }
-        (values[0], outer)
-    }
-
-    /// A host need not have the globals.
-    fn write_grow_zone_globals(&self, memory: &mut dyn Guest, values: [u32; 3]) {
-        for (global, value) in GROW_ZONE_GLOBALS.into_iter().zip(values) {
-            if self.globals.raw(memory, global).is_ok_and(|now| now != value) {
-                self.globals.set(memory, global, value).ok();
-            }
-        }
     }
 
     /// Who is to be called back for a suspended call.
@@ -301,11 +266,12 @@ impl MemoryManager {
         match (party, caller) {
             (Party::ReturnedHook | Party::Guest, Caller::Method | Caller::Owner) => Ok(Ok(false)),
             (Party::ReturnedHook | Party::Guest, _) => {
-                self.context
-                    .waiting
-                    .last_mut()
-                    .into_iter()
-                    .for_each(|waiting| waiting.is_with_caller = true);
+                let is_guests =
+                    party == Party::Guest && waiting.request.routine() != CLOSURE_STAND_IN;
+                let state = if is_guests { self.state_of_warned(memory) } else { None };
+                self.context.waiting.last_mut().into_iter().for_each(|waiting| {
+                    (waiting.is_with_caller, waiting.state_before_guest) = (true, state)
+                });
                 Err(progress)
             }
             (Party::OwnersFunction, Caller::Owner)
@@ -314,20 +280,27 @@ impl MemoryManager {
         }
     }
 
+    /// The flags of the handle whose purge the innermost suspended call is warning of.
+    fn state_of_warned(&mut self, memory: &dyn Memory) -> Option<HandleState> {
+        let Callback::PurgeWarning { handle, .. } = self.awaited()? else { return None };
+        let key = self.calls_waiting().next_back()?.key;
+        self.zones().get(key)?;
+        Some(self.zones().bounds(key).live(memory, handle.address())?.state)
+    }
+
     /// Readies the innermost suspended call to be performed again, or unwound, if its zone is still there.
     fn stop_waiting(&mut self, memory: &mut dyn Guest, answer: bool) -> Result<()> {
         let call =
             self.context.resume(answer).and_then(|mut waiting| waiting.unpin::<SuspendedCall>());
         let call = call.ok_or(Error::ZoneGone(Ptr::NIL))?;
-        call.outer_globals
-            .into_iter()
-            .for_each(|values| self.write_grow_zone_globals(memory, values));
+        self.context.load_grow_globals(memory);
         call.outer_mem_err.into_iter().for_each(|code| self.set_mem_err(memory, code));
         if call.stack.1 == self.partitions.current {
             self.context.stack_pointer = call.stack.0;
         }
         if !self.zones().is_alive(memory, call.key) {
             self.context.drop_frames();
+            self.context.store_grow_globals(memory, GrowGlobals::default(), [true; 3]);
             return Err(Error::ZoneGone(call.zone));
         }
         self.call_zone = self.zones().use_zone(call.key);

@@ -17,6 +17,8 @@ pub enum Call {
     GetHandleSize(Handle),
     SetHandleSize(Handle, u32),
     ReallocateHandle(Handle, u32),
+    /// The same, with contents of zeros: the trap's CLEAR bit.
+    ReallocateHandleClear(Handle, u32),
     EmptyHandle(Handle),
     GiveBlock {
         from: Handle,

@@ -12,7 +12,13 @@ use crate::zone::Guest;
 impl MemoryManager {
     #[inline]
     pub(crate) fn dispose(&mut self, memory: &mut dyn Guest, handle: u32) -> Step<()> {
-        if let Some(key) = self.zone_of_handle(memory, handle)? {
+        let zone = self.zone_of_handle(memory, handle);
+        if zone.is_err()
+            && let Some(data) = self.behind_fake(memory, handle)?
+        {
+            return self.dispose_pointer(memory, data);
+        }
+        if let Some(key) = zone? {
             let live = self.zones().bounds(key).live(memory, handle);
             if live.is_some_and(|live| self.may_hold_zones(memory, live.block)) {
                 let block = self.use_handle(memory, handle)?.0.live.block;

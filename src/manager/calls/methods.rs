@@ -30,7 +30,7 @@ from_reply! {
     Handle: reply => reply.handle();
     Ptr: reply => reply.ptr();
     HandleState: reply => Self::from_bits_retain(reply.value as u8);
-    MaxMem: reply => Self { largest: reply.value, grow: reply.second };
+    MaxMem: reply => Self::new(reply.value, reply.second);
     PurgeSpace: reply => Self { total: reply.value, contiguous: reply.second };
 }
 

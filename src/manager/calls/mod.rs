@@ -3,6 +3,7 @@
 pub(super) mod call;
 mod copying;
 mod disposal;
+mod fakes;
 mod methods;
 mod munger;
 mod perform;

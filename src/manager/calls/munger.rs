@@ -82,7 +82,9 @@ impl MemoryManager {
         match header.origin {
             Origin::Outside => Err(Error::ReadOnly(handle)),
             Origin::Own if inserted != removed && is_read_only => Err(Error::ReadOnly(handle)),
-            Origin::Fake if inserted != removed => Err(Error::BadHandle(handle)),
+            Origin::Fake if inserted != removed && !header.live.block.is_nonrelocatable() => {
+                Err(Error::BadHandle(handle))
+            }
             _ => Ok(Splice { at, removed, from, inserted, tail: header.size() - at - removed }),
         }
     }

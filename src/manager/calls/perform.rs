@@ -3,14 +3,14 @@
 use super::copying::Source;
 use super::target::Target;
 use crate::error::{Error, Result, check_size};
-use crate::heap::{Step, Stop, Subject};
+use crate::heap::{GrowGlobals, Step, Stop, Subject};
 use crate::layout::globals;
 use crate::layout::zone_header::{GZ_PROC, InitParams};
 use crate::zone::Guest;
 
 use crate::manager::zones::Referent;
 use crate::manager::{Call, Caller, Debugging, Invocation, MemoryManager, Progress, Reply};
-use crate::memory::{Handle, Memory};
+use crate::memory::Handle;
 
 impl MemoryManager {
     /// Makes a call, as far as its end or a callback that `caller` has to run.
@@ -23,6 +23,10 @@ impl MemoryManager {
     ) -> Progress {
         self.owes_scramble = self.debugging.contains(Debugging::SCRAMBLE)
             && invocation.call.signature().may_move_blocks;
+        self.context.grow_globals = GrowGlobals::default();
+        if !self.context.waiting.is_empty() {
+            self.context.load_grow_globals(memory);
+        }
         let step = match self.check_if_debugging(memory) {
             Ok(()) => self.perform(memory, invocation),
             Err(error) => Err(error.into()),
@@ -113,18 +117,13 @@ impl MemoryManager {
             Call::SetHandleSize(handle, size) => {
                 self.resize_handle(memory, plain!(handle), size)?.into()
             }
-            Call::ReallocateHandle(handle, size) => {
+            Call::ReallocateHandle(handle, size) | Call::ReallocateHandleClear(handle, size) => {
                 check_size(size)?;
-                on!(Target::Handle(plain!(handle)), reallocate_handle(plain!(handle), size)).into()
+                let clear = matches!(invocation.call, Call::ReallocateHandleClear(..));
+                on!(Target::Handle(plain!(handle)), reallocate_handle(plain!(handle), size, clear))
+                    .into()
             }
-            Call::EmptyHandle(handle)
-                if !self.context.is_resuming() && self.holds_nil(memory, plain!(handle)) =>
-            {
-                ().into()
-            }
-            Call::EmptyHandle(handle) => {
-                on!(Target::Handle(plain!(handle)), empty_handle(plain!(handle))).into()
-            }
+            Call::EmptyHandle(handle) => self.empty(memory, plain!(handle))?.into(),
             Call::GiveBlock { from, to } => {
                 let home = self.zone_of(memory, Target::Handle(plain!(to)))?;
                 if self.zone_of(memory, Target::Block(plain!(from)))? != home {
@@ -167,7 +166,7 @@ impl MemoryManager {
                 block.logical_size(zone.mode).into()
             }
             Call::SetPtrSize(ptr, size) => {
-                on!(Target::Ptr(plain!(ptr)), resize(Subject::Ptr(plain!(ptr)), size)).into()
+                on!(Target::Ptr(plain!(ptr)), resize(Subject::Ptr(plain!(ptr)), 0, size)).into()
             }
             Call::PtrZone(ptr) => self.zones().pointer(memory, plain!(ptr))?.0.start.into(),
 
@@ -237,24 +236,6 @@ impl MemoryManager {
             Call::MaxApplZone => self.maximise_application_zone(memory)?.into(),
             Call::StackSpace => self.measure_stack(memory)?.into(),
         })
-    }
-
-    pub(crate) fn resize_handle(
-        &mut self,
-        memory: &mut dyn Guest,
-        handle: u32,
-        size: u32,
-    ) -> Step<()> {
-        self.in_zone(memory, Target::Block(handle), |zone, memory, context| {
-            zone.set_handle_size(memory, context, handle, size)
-        })
-    }
-
-    /// Whether a handle is nil, or a variable of the program's that holds nil.
-    fn holds_nil(&self, memory: &dyn Memory, handle: u32) -> bool {
-        let may_be =
-            handle == 0 || memory.read_u32(handle).is_ok_and(|master| self.strip(master) == 0);
-        may_be && matches!(self.zones.borrow_mut().referent(memory, handle), Ok(Referent::Nil))
     }
 
     fn zone_address_of(&mut self, memory: &mut dyn Guest, handle: u32) -> Step<u32> {

@@ -68,6 +68,7 @@ impl Call {
             Self::GetHandleSize(handle) => of("GetHandleSize", &[H(handle)], Number, STILL),
             Self::SetHandleSize(handle, size) => of("SetHandleSize", &[H(handle), Long(size)], Nothing, MOVES),
             Self::ReallocateHandle(handle, size) => of("ReallocateHandle", &[H(handle), Long(size)], Nothing, MOVES),
+            Self::ReallocateHandleClear(handle, size) => of("ReallocateHandleClear", &[H(handle), Long(size)], Nothing, MOVES),
             Self::EmptyHandle(handle) => of("EmptyHandle", &[H(handle)], Nothing, STILL),
             Self::GiveBlock { from, to } => of("GiveBlock", &[H(from), H(to)], Nothing, STILL),
             Self::RecoverHandle(ptr) => of("RecoverHandle", &[Block(ptr)], Handle, STILL),

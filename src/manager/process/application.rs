@@ -15,10 +15,11 @@ use crate::zone::Guest;
 pub(crate) const NEW_APPLICATION_ZONE: u32 = 6144;
 pub(crate) const APPLICATION_MASTERS: u16 = 64;
 
-/// How far below its caller's stack pointer the ROM is when it reads its own: in `SetApplLimit`, and
-/// in `InitApplZone`.
+/// How far below its caller's stack pointer the ROM is when it reads its own: in `SetApplLimit`,
+/// `InitApplZone` and `SetApplBase`.
 const LIMIT_DEPTH: u32 = 0x20;
-const INIT_DEPTH: u32 = 0x40;
+const INIT_DEPTH: u32 = 0x28;
+const BASE_DEPTH: u32 = 0x40;
 
 impl MemoryManager {
     /// Whether a stack at `stack_pointer` has run into the application zone: what a Mac checks at
@@ -43,6 +44,7 @@ impl MemoryManager {
         memory: &mut dyn Guest,
         base: Option<u32>,
     ) -> Step<()> {
+        let depth = if base.is_some() { BASE_DEPTH } else { INIT_DEPTH };
         let grid = self.options.rounding.map_or(self.family.base_grid, |rounding| rounding as u32);
         let base = base.map(|base| base.checked_next_multiple_of(grid).unwrap_or(base));
         let old = self.global(memory, globals::APPL_ZONE)?;
@@ -116,7 +118,7 @@ impl MemoryManager {
         let appl_limit = if stack <= start {
             self.global(memory, globals::APPL_LIMIT)?.max(zone.bounds.limit)
         } else if self.family.limit_follows_stack {
-            stack.saturating_sub(INIT_DEPTH).saturating_sub(room)
+            stack.saturating_sub(depth).saturating_sub(room)
         } else {
             let limit = self.global(memory, globals::BUF_PTR)?.saturating_sub(room);
             geometry(self.options, zone.bounds.mode).down_to_grid(limit)
@@ -160,7 +162,7 @@ impl MemoryManager {
         }
         self.store_limit(memory, limit, is_under_stack)?;
         match self.global(memory, globals::HEAP_END)?.checked_sub(limit) {
-            Some(excess @ 1..) => Err(Error::MemFull(excess)),
+            Some(excess @ 1..) if self.family.refuses_low_limit => Err(Error::MemFull(excess)),
             _ => Ok(()),
         }
     }
@@ -201,7 +203,9 @@ impl MemoryManager {
         let limit = self.in_zone(memory, Target::Zone(zone), |zone, memory, context| {
             zone.extend(memory, context, None).map(|_| zone.heap.bounds().limit)
         })?;
-        self.raise_hi_heap_mark(memory, limit);
+        if self.family.max_appl_zone_marks {
+            self.raise_hi_heap_mark(memory, limit);
+        }
         Ok(())
     }
 
@@ -220,9 +224,10 @@ impl MemoryManager {
     /// What `MaxMem` gives in A0. As in the ROM it depends on `TheZone`, even with SYS.
     pub(crate) fn room_to_grow(&mut self, memory: &mut dyn Guest, choice: ZoneChoice) -> u32 {
         let choice = if choice == ZoneChoice::System { ZoneChoice::Current } else { choice };
-        let limit = self.in_zone(memory, Target::Zone(choice), |zone, memory, context| {
-            zone.growth_limit(memory, context)
-        });
-        limit.unwrap_or(0).saturating_sub(self.global(memory, globals::HEAP_END).unwrap_or(0))
+        let end = self.global(memory, globals::HEAP_END).unwrap_or(0);
+        self.in_zone(memory, Target::Zone(choice), |zone, memory, context| {
+            zone.room_to_grow(memory, context, end)
+        })
+        .unwrap_or(0)
     }
 }

@@ -82,6 +82,7 @@ impl MacBuilder {
         memory.read_u8(top - 1)?;
 
         let mut manager = MemoryManager::new(options);
+        memory.write_u16(manager.globals.at(globals::MM_DEF_FLAGS), 0)?;
         let zones = [
             (system, temporary, SYSTEM_MASTERS),
             (temporary, application, SYSTEM_MASTERS),
@@ -112,6 +113,8 @@ impl MacBuilder {
             (globals::MIN_STACK, self.stack_size.min(1024)),
             (globals::DEFLT_STACK, self.stack_size),
             (globals::GZ_ROOT_HND, 0),
+            (globals::GZ_ROOT_PTR, 0),
+            (globals::GZ_MOVE_HND, 0),
             (globals::CURRENT_A5, stack_base),
             (globals::CUR_STACK_BASE, stack_base),
             (globals::HI_HEAP_MARK, appl_limit),

@@ -77,6 +77,7 @@ pub struct Partition {
 pub(crate) struct World {
     pub globals: [u32; SWITCHED.len()],
     pub hi_heap_mark: u32,
+    pub mm_def_flags: u16,
     pub stack_pointer: u32,
 }
 
@@ -191,7 +192,9 @@ impl MemoryManager {
             launch.stack_size,
             min_stack,
         ];
-        let world = World { globals, hi_heap_mark: appl_limit, stack_pointer: stack_base };
+        let mm_def_flags = memory.read_u16(self.globals.at(globals::MM_DEF_FLAGS))?;
+        let world =
+            World { globals, hi_heap_mark: appl_limit, mm_def_flags, stack_pointer: stack_base };
         self.partitions.running.insert(start, Running { holder, stack_base, world });
         self.enter_world(memory, Ptr::new(start))?;
         Ok(Partition { zone: Ptr::new(start), stack_base: Ptr::new(stack_base), a5: Ptr::new(a5) })
@@ -199,8 +202,8 @@ impl MemoryManager {
 
     /// Makes the partition whose zone is at `zone` the current one; with nil, goes back to the world
     /// from before the first launch. It swaps `TheZone`, `ApplZone`, `HeapEnd`, `ApplLimit`,
-    /// `HiHeapMark`, `CurrentA5`, `CurStackBase`, `BufPtr`, `DefltStack`, `MinStack` and the manager's
-    /// stack pointer.
+    /// `HiHeapMark`, `CurrentA5`, `CurStackBase`, `BufPtr`, `DefltStack`, `MinStack`, `MMDefFlags`
+    /// and the manager's stack pointer.
     pub fn switch_to<M: Memory + ?Sized>(&mut self, memory: &mut M, zone: Ptr) -> Result<()> {
         let memory = &mut Watched::new(memory);
         self.end_if_dead(memory, self.strip(zone.address()));
@@ -215,12 +218,14 @@ impl MemoryManager {
             *value = self.globals.raw(memory, global)?;
         }
         left.hi_heap_mark = self.globals.raw(memory, globals::HI_HEAP_MARK).unwrap_or(0);
+        left.mm_def_flags = memory.read_u16(self.globals.at(globals::MM_DEF_FLAGS))?;
         *self.partitions.world(self.partitions.current)? = left;
         let entered = *self.partitions.world(zone)?;
         for (global, value) in SWITCHED.into_iter().zip(entered.globals) {
             self.globals.set(memory, global, value)?;
         }
         self.set_hi_heap_mark(memory, entered.hi_heap_mark);
+        memory.write_u16(self.globals.at(globals::MM_DEF_FLAGS), entered.mm_def_flags)?;
         self.file_temporaries(memory, zone != 0);
         (self.partitions.current, self.context.stack_pointer) = (zone, entered.stack_pointer);
         Ok(())

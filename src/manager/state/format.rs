@@ -70,7 +70,11 @@ fn holder_longs(holder: SavedHolder) -> [u32; 5] {
 }
 
 fn world_longs(world: World) -> impl Iterator<Item = u32> {
-    world.globals.into_iter().chain([world.hi_heap_mark, world.stack_pointer])
+    world.globals.into_iter().chain([
+        world.hi_heap_mark,
+        world.mm_def_flags.into(),
+        world.stack_pointer,
+    ])
 }
 
 impl Contents {
@@ -147,8 +151,8 @@ impl Reader<'_> {
     }
 
     fn world(&mut self) -> Option<World> {
-        let (globals, [hi_heap_mark, stack_pointer]) = (self.longs()?, self.longs()?);
-        Some(World { globals, hi_heap_mark, stack_pointer })
+        let (globals, [hi_heap_mark, flags, stack_pointer]) = (self.longs()?, self.longs()?);
+        Some(World { globals, hi_heap_mark, mm_def_flags: flags.try_into().ok()?, stack_pointer })
     }
 
     fn holder(&mut self) -> Option<SavedHolder> {

@@ -27,7 +27,7 @@ impl MemoryManager {
         let zone = self.plan_zone(memory, params, format)?;
         self.drop_zones(memory, zone.bounds.start..zone.bounds.end());
         self.write_zone(memory, zone, false)?;
-        self.raise_hi_heap_mark(memory, limit);
+        self.raise_hi_heap_mark(memory, zone.bounds.end());
         if makes_current {
             self.globals.set(memory, globals::THE_ZONE, params.start)?;
         }
@@ -70,7 +70,12 @@ impl MemoryManager {
         zone: NewZone,
         is_application: bool,
     ) -> Result<()> {
-        zone.write(memory)?;
+        // Until start-up sets it, a global is all ones.
+        let flags = memory
+            .read_u16(self.globals.at(globals::MM_DEF_FLAGS))
+            .ok()
+            .filter(|&flags| flags != u16::MAX);
+        zone.write(memory, self.options.rom, flags.unwrap_or(0))?;
         let new = zone.bounds;
         let (mut seat, is_astray) = self.zones().seat_of(memory, new);
         // An outermost zone that no global names, and that the new one breaks into, has been given up.

@@ -48,7 +48,7 @@ impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
         {
             return Ok((free, size));
         }
-        let room = self.find_room(n, 0);
+        let room = self.find_room(n);
         let room = self.heap.context.saving(room, MakingFixed(size))?;
         Ok((self.bring_low(room, n)?.ok_or(Error::MemFull(size))?, size))
     }

@@ -19,7 +19,7 @@ use super::{AnyPolicy, Placement};
 use crate::error::{Error, Result};
 use crate::heap::Bus;
 use crate::heap::{ALL, Heap, Step, Subject, Surely, Tree};
-use crate::layout::{AnyFormat, Block, Bounds, Format, Live};
+use crate::layout::{AnyFormat, Block, Bounds, Format, HandleState, Live};
 
 #[derive(Debug, Default)]
 pub(crate) struct Hints {
@@ -122,7 +122,7 @@ impl<'a, M: Bus + ?Sized, F: Format> Placement<'a, M, F> for Fast<'a, M, F> {
     #[cfg_attr(not(small), inline(always))]
     fn allocate(&mut self, like: Block, size: u32) -> Step<Block> {
         self.park_rover();
-        let free = self.find_room(self.heap.physical(size), 0)?.ok_or(Error::MemFull(size))?;
+        let free = self.find_room(self.heap.physical(size))?.ok_or(Error::MemFull(size))?;
         Ok(self.take(free, like, size)?)
     }
 
@@ -144,6 +144,7 @@ impl<'a, M: Bus + ?Sized, F: Format> Placement<'a, M, F> for Fast<'a, M, F> {
 
     fn resize(&mut self, subject: Subject, size: u32) -> Step<()> {
         self.park_rover();
+        self.heap.spared = subject.handle();
         self.set_size(subject, size)
     }
 
@@ -173,6 +174,14 @@ impl<'a, M: Bus + ?Sized, F: Format> Placement<'a, M, F> for Fast<'a, M, F> {
         self.park_rover();
         self.finish_purging()?;
         Ok(self.purge_oldest_for(n)?.is_some())
+    }
+
+    fn finish_max_mem(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn state_after_warning(&mut self, live: Live) -> HandleState {
+        live.state
     }
 
     fn reserve(&mut self, size: u32) -> Step<bool> {

@@ -160,7 +160,7 @@ impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
             return Ok(None);
         }
         let mut blocks = self.blocks_of(target, Role::Movable)?;
-        blocks.retain(|&block| self.heap.handle_of(block) != self.heap.root);
+        blocks.retain(|&block| self.heap.handle_of(block) != self.heap.spared);
 
         let mut moves = Vec::new();
         for block in sorted_by(&blocks, |block| !block.size) {

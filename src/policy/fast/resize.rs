@@ -3,7 +3,7 @@
 use super::Fast;
 use super::regions::Region;
 use crate::error::{Error, Result};
-use crate::heap::Bus;
+use crate::heap::{Bus, Stop};
 use crate::heap::{Role, Step, Subject};
 use crate::layout::{Block, Format};
 
@@ -24,8 +24,11 @@ impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
                 return Err(Error::MemFull(size).into());
             }
         }
-        let root = self.heap.root;
-        let free = self.find_room(self.heap.physical(size), root)?.ok_or(Error::MemFull(size))?;
+        let root = self.heap.spared;
+        self.heap.name_moving(root);
+        let room = self.find_room(self.heap.physical(size));
+        self.heap.name_moving(if let Err(Stop::Callback) = room { root } else { 0 });
+        let free = room?.ok_or(Error::MemFull(size))?;
         match self.heap.own_block(root)? {
             Some(live) if live.state.is_locked() => Err(Error::MemFull(size).into()),
             Some(live) => Ok(self.relocate(live, free, size)?),
@@ -100,7 +103,7 @@ impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
         if need > self.heap.free_bytes() || !self.is_clearable(block.end(), need)? {
             return Ok(false);
         }
-        self.heap.pinned = self.heap.root;
+        self.heap.pinned = self.heap.spared;
         let cleared = self.make_way(block.end(), need);
         self.heap.pinned = 0;
         Ok(cleared?.is_some() && self.resize_in_place(block, size)?)
@@ -148,7 +151,7 @@ impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
     }
 
     fn move_root_to(&mut self, free: Block, size: u32) -> Result<bool> {
-        match self.heap.live(self.heap.root) {
+        match self.heap.live(self.heap.spared) {
             Some(live) => self.relocate(live, free, size).map(|()| true),
             None => Ok(false),
         }

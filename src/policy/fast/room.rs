@@ -38,24 +38,24 @@ impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
         Ok(found.inspect(|&free| self.hints.bins.remove(free)))
     }
 
-    /// A free block of `n`, by any means. `moving` is the handle whose contents will go there.
+    /// A free block of `n`, by any means.
     #[cfg_attr(not(small), inline(always))]
-    pub(super) fn find_room(&mut self, n: u32, moving: u32) -> Step<Option<Block>> {
+    pub(super) fn find_room(&mut self, n: u32) -> Step<Option<Block>> {
         if !self.heap.context.is_resuming()
             && let Some(free) = self.fit(n)?
         {
             return Ok(Some(free));
         }
-        self.reborrow().make_room_or_ask(n, moving)
+        self.reborrow().make_room_or_ask(n)
     }
 
     #[inline(never)]
-    fn make_room_or_ask(&mut self, n: u32, moving: u32) -> Step<Option<Block>> {
+    fn make_room_or_ask(&mut self, n: u32) -> Step<Option<Block>> {
         let answer = self.heap.grow_zone_answer();
         let found = self.make_room(n)?;
         match found {
             Some(free) => self.hints.bins.remove(free),
-            None if answer != Some(false) => self.heap.call_grow_zone(n, moving)?,
+            None if answer != Some(false) => self.heap.call_grow_zone(n)?,
             None => {}
         }
         Ok(found)

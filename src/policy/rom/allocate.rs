@@ -2,17 +2,19 @@
 
 use super::Rom;
 use crate::error::Error;
-use crate::heap::Bus;
-use crate::heap::{ALL, Step};
-use crate::layout::{Block, Format};
+use crate::heap::{ALL, GrowGlobals, Step};
+use crate::heap::{Bus, Stop};
+use crate::layout::{Block, Format, ZoneFlags};
 use crate::policy::Placement;
 
-/// Where Allocate had stopped, if not for the grow-zone function.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Allocating {
-    InRoom,
-    InReserve,
-}
+/// Allocate had stopped in Room.
+struct InRoom;
+
+/// Allocate had stopped in Reserve, and has these to put back.
+struct InReserve(GrowGlobals);
+
+/// Only callbacks can have a Reserve lead to another. This keeps them from using up the host's stack.
+const MOST_RESERVES: u8 = 8;
 
 /// Where the making of a nonrelocatable block had stopped. A callback may change `moreMast`, which
 /// some sizes come from.
@@ -23,36 +25,41 @@ struct MakingFixed {
 }
 
 impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
-    /// A free block of `n`, by any means. `moving` is the handle whose contents will go there.
+    /// A free block of `n`, by any means.
     #[cfg_attr(not(small), inline(always))]
-    pub(super) fn allocate_room(&mut self, n: u32, moving: u32) -> Step<Option<Block>> {
+    pub(super) fn allocate_room(&mut self, n: u32) -> Step<Option<Block>> {
         F::step(
             #[inline(always)]
             || {
-                let stopped = self.heap.context.resumed::<Allocating>();
-                if stopped == Some(Allocating::InRoom) || !self.heap.context.is_resuming() {
+                if self.heap.context.resumed::<InRoom>().is_some()
+                    || !self.heap.context.is_resuming()
+                {
                     let room = self.room(n);
-                    if let Some(free) = self.heap.context.saving(room, Allocating::InRoom)? {
+                    if let Some(free) = self.heap.context.saving(room, InRoom)? {
                         return Ok(Some(free));
                     }
                 }
-                self.reborrow().ask_for_room(n, moving)
+                self.reborrow().ask_for_room(n)
             },
         )
     }
 
     #[cold]
     #[inline(never)]
-    fn ask_for_room(&mut self, n: u32, moving: u32) -> Step<Option<Block>> {
+    fn ask_for_room(&mut self, n: u32) -> Step<Option<Block>> {
         loop {
             let answer = self.heap.grow_zone_answer();
             if answer.is_none() {
-                let reserved =
-                    if self.family.allocate_reserves { self.reserve(n) } else { Ok(false) };
-                let is_reserved = self.heap.context.saving(reserved, Allocating::InReserve)?;
+                // A block that is only in another's way gets no more help, unless the zone asks for it.
+                let GrowGlobals { root, moving, .. } = self.heap.context.grow_globals;
+                let is_own = moving == 0 || moving == root || self.heap.context.is_resuming();
+                if !is_own && !self.flags().contains(ZoneFlags::GROW_FOR_MOVES) {
+                    return Ok(None);
+                }
+                let is_reserved = is_own && self.reserve_unnamed(n)?;
                 self.heap.set_rover(0);
                 if !is_reserved {
-                    self.heap.call_grow_zone(n, moving)?;
+                    self.heap.call_grow_zone(n)?;
                 }
             }
             self.heap.set_rover(0);
@@ -61,6 +68,30 @@ impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
                 return Ok(found);
             }
         }
+    }
+
+    /// Reserve, with the grow-zone globals at 0 meanwhile.
+    fn reserve_unnamed(&mut self, n: u32) -> Step<bool> {
+        let named = match self.heap.context.resumed() {
+            Some(InReserve(named)) => named,
+            None if self.flags().contains(ZoneFlags::NO_RESERVE)
+                || self.reserves == MOST_RESERVES =>
+            {
+                return Ok(false);
+            }
+            None => {
+                let named = self.heap.context.grow_globals;
+                self.heap.set_grow_globals(GrowGlobals::default());
+                named
+            }
+        };
+        self.reserves += 1;
+        let reserved = self.reserve(n);
+        self.reserves -= 1;
+        if !matches!(reserved, Err(Stop::Callback)) {
+            self.heap.set_grow_globals(named);
+        }
+        self.heap.context.saving(reserved, InReserve(named))
     }
 
     /// Low, whatever its outcome, and then Allocate from the bottom of the zone.
@@ -80,7 +111,7 @@ impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
             }
         }
         if found.is_none() {
-            let room = self.reborrow().allocate_room(n, 0);
+            let room = self.reborrow().allocate_room(n);
             found = self.heap.context.saving(room, MakingFixed { size, is_past_low: true })?;
         }
         let (free, like) = (found.ok_or(Error::MemFull(size))?, self.heap.like_nonrelocatable());

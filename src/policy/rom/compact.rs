@@ -4,7 +4,7 @@ use super::Rom;
 use crate::error::Result;
 use crate::heap::Bus;
 use crate::heap::{ALL, Role, Surely, Tree};
-use crate::layout::{Block, Format};
+use crate::layout::{Block, Format, ZoneFlags};
 
 impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
     /// Compacts upwards from `from` until there is a free block of `n` or more, and points the
@@ -30,19 +30,26 @@ impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
 
     /// Compacts the lowest region whose free blocks add up to `n`, if there is one.
     pub(super) fn gather(&mut self, n: u32) -> Result<Option<Block>> {
-        if n > self.heap.free_bytes() { Ok(None) } else { self.compact_lowest_region(n, 0) }
+        self.compact_lowest_region(n, 0)
     }
 
     /// `gather`, merging free blocks as it counts them.
     pub(super) fn squeeze(&mut self, n: u32) -> Result<Option<Block>> {
         self.heap.set_rover(0);
-        if n > self.heap.free_bytes() {
-            return self.heap.merge_below(self.heap.limit()).map(|()| None);
-        }
+
         self.compact_lowest_region(n, ALL)
     }
 
     fn compact_lowest_region(&mut self, n: u32, merge_up_to: u32) -> Result<Option<Block>> {
+        if self.flags().contains(ZoneFlags::COMPACT_ALL) {
+            return Ok(self.slide(n, self.heap.first())?.0);
+        } else if n > self.heap.free_bytes() {
+            // No region can do, so only the merging is left.
+            return self
+                .heap
+                .merge_below(if merge_up_to == 0 { 0 } else { self.heap.limit() })
+                .map(|()| None);
+        }
         match self.surely(Tree::Free, |this| this.lowest_region(n, merge_up_to))? {
             Some(first_free) => Ok(self.slide(n, first_free.at)?.0),
             None => Ok(None),

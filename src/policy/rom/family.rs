@@ -1,5 +1,6 @@
 //! How the ROMs differ: `docs/macs.md` as a table. Steps ask for a switch, never for a model.
 
+use crate::layout::ZoneFlags;
 use crate::rom_family::RomFamily;
 
 /// Where Low looks again after a stretch could not be cleared.
@@ -36,10 +37,10 @@ pub(crate) struct Family {
     /// Release merges the block and points the rover at it, and Clear zeroes the rover after each move.
     pub release_merges: bool,
     pub low_retries: Retry,
-    /// Allocate tries Reserve before the grow-zone function.
-    pub allocate_reserves: bool,
-    /// Clear relocates with Allocate in place of Room, and purges a block that it cannot move.
-    pub clear_allocates: bool,
+    /// Every zone behaves as if it had these.
+    pub implied_flags: ZoneFlags,
+    /// A block that Clear is moving is purged only once the grow-zone function has failed too.
+    pub purges_evicted_last: bool,
     /// A growing block may move down, and Clear is tried only if it seems worth it.
     pub resize_looks_around: bool,
 
@@ -51,6 +52,10 @@ pub(crate) struct Family {
     pub stack_slack: (u32, u32),
     /// The ROM keeps `HiHeapMark`. On a 64K ROM the system zone lies there.
     pub has_hi_heap_mark: bool,
+    /// `MaxApplZone` raises it.
+    pub max_appl_zone_marks: bool,
+    /// `SetApplLimit` below `HeapEnd` is `memFullErr`.
+    pub refuses_low_limit: bool,
 
     // Results
     /// Traps write `MemErr`.
@@ -74,13 +79,15 @@ const IIFX: Family = Family {
     max_block_margin: 4,
     release_merges: true,
     low_retries: Retry::PastMovable,
-    allocate_reserves: true,
-    clear_allocates: false,
+    implied_flags: ZoneFlags::empty(),
+    purges_evicted_last: false,
     resize_looks_around: true,
     limit_follows_stack: true,
     stack_floor: StackFloor::HiHeapMark,
     stack_slack: (4, 12),
     has_hi_heap_mark: true,
+    max_appl_zone_marks: true,
+    refuses_low_limit: true,
     has_mem_err: true,
     has_read_only_zones: true,
     flags_ignore_nil: false,
@@ -103,6 +110,7 @@ const II: Family = Family {
 const SE: Family = Family {
     rounding_24: (2, 4),
     limit_follows_stack: false,
+    max_appl_zone_marks: false,
     stack_floor: StackFloor::HeapEnd,
     stack_slack: (1, 8),
     ..II
@@ -118,8 +126,9 @@ const PLUS: Family = Family {
 
 const MAC_64K: Family = Family {
     low_retries: Retry::AtEnd,
-    allocate_reserves: false,
-    clear_allocates: true,
+    implied_flags: ZoneFlags::GROW_FOR_MOVES.union(ZoneFlags::NO_RESERVE),
+    purges_evicted_last: true,
+    refuses_low_limit: false,
     resize_looks_around: false,
     has_hi_heap_mark: false,
     has_mem_err: false,

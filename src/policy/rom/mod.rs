@@ -18,7 +18,7 @@ use super::{AnyPolicy, Placement};
 use crate::error::{Error, Result};
 use crate::heap::Bus;
 use crate::heap::{ALL, Heap, Step, Subject};
-use crate::layout::{AnyFormat, Block, Format};
+use crate::layout::{AnyFormat, Block, Format, HandleState, Live, ZoneFlags};
 
 /// The ROM remembers nothing outside the zone; this is only room to work in.
 #[derive(Debug)]
@@ -37,18 +37,31 @@ pub(crate) struct Rom<'a, M: ?Sized, F> {
     heap: Heap<'a, M, F>,
     family: &'static Family,
     uncopied: &'a mut Uncopied,
+    /// How many of Allocate's Reserves this step is inside.
+    reserves: u8,
 }
 
 impl<'a, M: Bus + ?Sized, F: Format> Rom<'a, M, F> {
     #[inline]
     pub fn new(heap: Heap<'a, M, F>, hints: &'a mut Hints) -> Self {
-        Self { heap, family: hints.family, uncopied: &mut hints.uncopied }
+        Self { heap, family: hints.family, uncopied: &mut hints.uncopied, reserves: 0 }
     }
 
     /// See [`Heap::reborrow`].
     #[cfg_attr(not(small), inline(always))]
     fn reborrow(&mut self) -> Rom<'_, dyn Bus + '_, AnyFormat> {
-        Rom { heap: self.heap.reborrow(), family: self.family, uncopied: self.uncopied }
+        Rom {
+            heap: self.heap.reborrow(),
+            family: self.family,
+            uncopied: self.uncopied,
+            reserves: self.reserves,
+        }
+    }
+
+    /// The zone's flags as they are now, with those that this ROM always has.
+    #[cfg_attr(not(small), inline(always))]
+    fn flags(&self) -> ZoneFlags {
+        self.heap.flags() | self.family.implied_flags
     }
 }
 
@@ -67,7 +80,11 @@ impl<'a, M: Bus + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
 
     #[cfg_attr(not(small), inline(always))]
     fn allocate(&mut self, like: Block, size: u32) -> Step<Block> {
-        let free = self.allocate_room(self.heap.physical(size), 0)?.ok_or(Error::MemFull(size))?;
+        let n = self.heap.physical(size);
+        let mut free = self.allocate_room(n)?.ok_or(Error::MemFull(size))?;
+        if self.flags().contains(ZoneFlags::HANDLES_HIGH) && like.is_relocatable() {
+            free = self.heap.reborrow().high_end(free, n)?;
+        }
         Ok(self.heap.take_new(free, like, size)?)
     }
 
@@ -114,6 +131,18 @@ impl<'a, M: Bus + ?Sized, F: Format> Placement<'a, M, F> for Rom<'a, M, F> {
         let found = self.purge_for(n)?;
         self.heap.set_rover(found.map_or(0, |free| free.at));
         Ok(found.is_some())
+    }
+
+    fn finish_max_mem(&mut self) -> Result<()> {
+        if self.flags().contains(ZoneFlags::COMPACT_ALL) {
+            self.slide(ALL, self.heap.first())?;
+        }
+        Ok(())
+    }
+
+    /// The guest's own warning cannot save a block.
+    fn state_after_warning(&mut self, live: Live) -> HandleState {
+        self.heap.state_before_guest().unwrap_or(live.state)
     }
 
     fn reserve(&mut self, size: u32) -> Step<bool> {

@@ -4,7 +4,7 @@ use core::ops::Range;
 
 use super::Rom;
 use crate::error::Result;
-use crate::heap::Bus;
+use crate::heap::{Bus, Stop};
 use crate::heap::{Role, Step};
 use crate::layout::{Block, Format, HandleState, Live, Mode};
 use crate::policy::Placement;
@@ -26,20 +26,14 @@ impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
             Some(Evicting::Purging) => return self.purge_instead(handle),
             None => self.heap.physical(self.heap.block_of(handle)?.logical_size(self.heap.mode())),
         };
-        let room = if self.family.clear_allocates {
-            self.heap.moving = handle;
-            let room = self.allocate_room(n, handle);
-            self.heap.moving = 0;
-            room
-        } else {
-            self.room(n)
-        };
+        let spares = self.family.purges_evicted_last;
+        let borrowed = self.heap.borrow_flags(if spares { handle } else { 0 }, |state| {
+            state - HandleState::PURGEABLE
+        })?;
+        let room = self.room_to_move(handle, n);
+        let room = self.heap.return_flags(borrowed, room);
         let Some(free) = self.heap.context.saving(room, Evicting::Looking(n))? else {
-            return if self.family.clear_allocates {
-                self.purge_instead(handle)
-            } else {
-                Ok(false)
-            };
+            return if spares { self.purge_instead(handle) } else { Ok(false) };
         };
         let Some(live) = self.heap.live(handle) else {
             self.take_and_release(free, n)?;
@@ -54,14 +48,28 @@ impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
         Ok(true)
     }
 
+    /// Allocate, with `GZMoveHnd` naming the handle that needs the room.
+    pub(super) fn room_to_move(&mut self, handle: u32, n: u32) -> Step<Option<Block>> {
+        if !self.heap.context.is_resuming() {
+            self.heap.name_moving(handle);
+        }
+        let room = self.allocate_room(n);
+        if !matches!(room, Err(Stop::Callback)) {
+            self.heap.name_moving(0);
+        }
+        room
+    }
+
     /// Gets rid of a block that there is no room for. False if it is not purgeable.
     fn purge_instead(&mut self, handle: u32) -> Step<bool> {
-        let warned = self.heap.warned_handle();
+        if self.heap.warned_handle().is_some() {
+            return Ok(self.purge_warned(handle)?.is_some() || self.heap.live(handle).is_none());
+        }
         let Some(Live { block, .. }) = self.heap.live(handle) else { return Ok(true) };
         if self.heap.role(block)? != Role::Purgeable {
             return Ok(false);
         }
-        let purged = self.heap.purge(block, warned);
+        let purged = self.heap.purge(block, None);
         self.heap.context.saving(purged, Evicting::Purging).map(|_| true)
     }
 

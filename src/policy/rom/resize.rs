@@ -24,6 +24,7 @@ impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
                 self.family.resize_looks_around && self.heap.role(block)? != Role::Fixed;
             if looks_around {
                 block = self.grow_downwards(block, size)?;
+                self.heap.name_root(subject.handle(), block.data(self.heap.mode()));
             }
             if block.size >= n {
                 return Ok(());
@@ -36,9 +37,10 @@ impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
             to_clear = is_worth_clearing.then(|| (block.end(), n - block.size));
         }
         if let Some((at, need)) = to_clear {
-            self.heap.pinned = self.heap.root;
+            let borrowed =
+                self.heap.borrow_flags(subject.handle(), |state| state | HandleState::LOCKED)?;
             let cleared = self.clear(at, need);
-            self.heap.pinned = 0;
+            let cleared = self.heap.return_flags(borrowed, cleared);
             let cleared = self.heap.context.saving(cleared, ClearingAbove(need))?;
             self.heap.set_rover(0);
             if cleared.is_some() {
@@ -76,22 +78,33 @@ impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
 
     /// The last resort, for a movable block: a new place, with the grow-zone function's help.
     fn grow_elsewhere(&mut self, subject: Subject, size: u32) -> Step<()> {
-        let (n, root) = (self.heap.physical(size), self.heap.root);
         let is_movable = self.heap.context.is_resuming() || {
             let block = self.heap.subject_block(subject)?;
             self.heap.role(block)? != Role::Fixed
         };
-        if is_movable && let Some(free) = self.allocate_room(n, root)? {
-            match self.heap.own_block(root)? {
-                None => return Ok(self.take_and_release(free, n)?),
-                Some(live) if !live.state.is_locked() => {
-                    self.heap.transplant(live, free, size)?;
-                    return Ok(self.leave(live.block, live.state - HandleState::PURGEABLE)?);
-                }
-                Some(_) => {}
+        if is_movable {
+            let borrowed =
+                self.heap.borrow_flags(subject.handle(), |state| state - HandleState::PURGEABLE)?;
+            let moved = self.move_root(subject.handle(), size);
+            if self.heap.return_flags(borrowed, moved)? {
+                return Ok(());
             }
         }
         self.heap.set_rover(0);
         Err(Error::MemFull(size).into())
+    }
+
+    fn move_root(&mut self, root: u32, size: u32) -> Step<bool> {
+        let n = self.heap.physical(size);
+        let Some(free) = self.room_to_move(root, n)? else { return Ok(false) };
+        match self.heap.own_block(root)? {
+            None => self.take_and_release(free, n)?,
+            Some(live) if live.state.is_locked() => return Ok(false),
+            Some(live) => {
+                self.heap.transplant(live, free, size)?;
+                self.leave(live.block, live.state - HandleState::PURGEABLE)?;
+            }
+        }
+        Ok(true)
     }
 }

@@ -4,14 +4,19 @@ use super::Rom;
 use crate::error::Result;
 use crate::heap::Bus;
 use crate::heap::{ALL, Step};
-use crate::layout::{Block, Format};
+use crate::layout::{Block, Format, ZoneFlags};
 
 impl<M: Bus + ?Sized, F: Format> Rom<'_, M, F> {
     /// Next fit: from the rover round to the rover, merging every free block met.
     #[cfg_attr(not(small), inline(always))]
     fn search(&mut self, n: u32) -> Result<Option<Block>> {
         let (first, limit) = (self.heap.first(), self.heap.limit());
-        let Some(mut start) = self.heap.block_starting_at(self.heap.rover())? else {
+        let rover = if self.flags().contains(ZoneFlags::SEARCH_FROM_BOTTOM) {
+            0
+        } else {
+            self.heap.rover()
+        };
+        let Some(mut start) = self.heap.block_starting_at(rover)? else {
             return self.heap.first_fit(first, limit, n);
         };
         if start.is_free() {

@@ -270,7 +270,7 @@ fn a_launch_starts_a_small_zone_under_the_stack() {
         mac.sp -= 0x100;
         mac.ok(words::INIT_APPL_ZONE, 0, 0);
         assert_eq!(mac.blocks().len(), 2);
-        assert_eq!(mac.long(0x130), mac.sp - 0x40 - mac.long(0x322));
+        assert_eq!(mac.long(0x130), mac.sp - 0x28 - mac.long(0x322));
         assert_eq!(mac.refused(words::H_LOCK, 0, old), -111);
         let zone = mac.zone();
         mac.ok(words::SET_APPL_BASE, 0, 0x3100);

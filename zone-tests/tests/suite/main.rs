@@ -5,6 +5,7 @@ mod callbacks;
 mod calls;
 mod checker;
 mod command;
+mod corrections;
 mod cpu;
 mod debugging;
 mod emulator;

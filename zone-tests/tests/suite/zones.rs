@@ -249,6 +249,7 @@ fn a_state_of_format_1_is_read_whole() {
 #[test]
 fn a_state_that_is_cut_damaged_or_anothers_is_refused() {
     let state = busy_mac().0.save().unwrap();
+
     let (bytes, fault) = (state.as_bytes(), |fault| Err(Error::BadSavedState(fault)));
     for at in 0..bytes.len() {
         assert_eq!(SavedState::from_bytes(&bytes[..at]), fault(StateFault::CutShort));
