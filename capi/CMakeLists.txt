@@ -136,7 +136,7 @@ endif()
 
 if(MACZONE_TESTS)
   enable_testing()
-  set(tests calls callbacks memory)
+  set(tests calls callbacks hosts memory)
   if(EMSCRIPTEN)
     set(checking "")
     set(linking -sALLOW_MEMORY_GROWTH -sNODERAWFS -sEXIT_RUNTIME)

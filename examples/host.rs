@@ -41,7 +41,8 @@ fn memory<'a>(bus: &'a mut LinearMemoryBus, resources: &'a mut Resources) -> imp
 impl Mac {
     fn new() -> Result<Self> {
         let mut bus = LinearMemoryBus::new(RAM as usize);
-        let layout = MacBuilder::new(RAM).temporary_zone_size(1 << 20);
+        let layout =
+            MacBuilder::new(RAM).system_zone_at(Ptr::new(0x8000)).temporary_zone_size(1 << 20);
         let manager = layout.build(&mut M68kBus::new(&mut bus), Options::new())?;
         let mut cpu = CpuCore::new();
         cpu.set_cpu_type(CpuType::M68020);
@@ -80,6 +81,18 @@ impl Mac {
         Ok(data)
     }
 
+    /// A loader written for a heap that never moves: it fills a block, and only then finds it a handle.
+    fn load(&mut self, code: &[u8]) -> Result<Ptr> {
+        let (heap, memory) = (self.heap.manager(), &mut M68kBus::new(&mut self.bus));
+        let new_ptr = Call::from_name("NewPtr", &[code.len() as u32]).ok_or("no such routine")?;
+        let block = heap.call_now(memory, new_ptr.without_moving())?.ptr();
+        memory.write_bytes(block.address(), code)?;
+        let to = heap.call_now(memory, Call::NewEmptyHandle.without_moving())?.handle();
+        heap.call_now(memory, Call::AttachBlock { block, to })?;
+        heap.h_lock(memory, to)?;
+        Ok(block)
+    }
+
     /// Launches an application, runs it and quits it. Gives its D0.
     fn run_application(&mut self, code: &[u8]) -> Result<u32> {
         let size = Launch::new(100_000).a5_world(256, 32);
@@ -87,8 +100,7 @@ impl Mac {
         self.cpu.set_a(5, partition.a5.address());
         self.cpu.set_sp(partition.stack_base.address() - 4);
         self.bus.write_long(self.cpu.sp(), EXIT);
-        let segment = self.call(Call::NewEmptyHandle)?.handle();
-        let start = self.fill(segment, code, HandleState::LOCKED)?;
+        let start = self.load(code)?;
         self.cpu.set_pc(start.address());
         self.run(EXIT)?;
         self.heap

@@ -39,6 +39,16 @@ pub mod toolbox;
 pub mod trap;
 mod zone;
 
+/// The addresses of the Memory Manager's low-memory globals, counted from [`Options::globals_at`].
+/// Each is a long unless it says otherwise.
+pub mod globals {
+    pub use crate::layout::globals::{
+        APPL_LIMIT, APPL_ZONE, BUF_PTR, CUR_STACK_BASE, CURRENT_A5, DEFLT_STACK, GZ_MOVE_HND,
+        GZ_ROOT_HND, GZ_ROOT_PTR, HEAP_END, HI_HEAP_MARK, LO_3_BYTES, MEM_ERR, MEM_TOP, MIN_STACK,
+        MM_DEF_FLAGS, MM_FLAGS, MMU_32_BIT, SYS_ZONE, THE_ZONE,
+    };
+}
+
 pub use error::{Error, FaultKind, Result, StateFault};
 pub use heap::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS, MaxMem, PurgeSpace};
 pub use layout::{BlockKind, HandleState, Mode, ZoneFlags};

@@ -41,7 +41,7 @@ pub enum Policy {
 #[must_use]
 pub struct Options {
     /// `None` for the ROM's own, as is `rounding`.
-    mode: Option<Mode>,
+    pub(crate) mode: Option<Mode>,
     pub(crate) rom: RomFamily,
     pub(crate) rounding: Option<Rounding>,
     pub(crate) policy: Policy,

@@ -36,6 +36,66 @@
 // `BlockMove`, or a call that copies as it does, from `from` to `address`.
 #define MACZONE_EVENT_BLOCK_MOVE 8
 
+// `MemTop`: the end of RAM.
+#define MACZONE_GLOBAL_MEM_TOP 264
+
+// `BufPtr`: the end of what applications may use.
+#define MACZONE_GLOBAL_BUF_PTR 268
+
+// `HeapEnd`: the application zone's `bkLim`.
+#define MACZONE_GLOBAL_HEAP_END 276
+
+// `TheZone`: the current zone.
+#define MACZONE_GLOBAL_THE_ZONE 280
+
+// `ApplLimit`: how far the application zone may grow.
+#define MACZONE_GLOBAL_APPL_LIMIT 304
+
+// `MemErr`, a word: the last call's result code.
+#define MACZONE_GLOBAL_MEM_ERR 544
+
+// `SysZone`: the system zone.
+#define MACZONE_GLOBAL_SYS_ZONE 678
+
+// `ApplZone`: the application zone.
+#define MACZONE_GLOBAL_APPL_ZONE 682
+
+// `Lo3Bytes`: the mask `$00FFFFFF`.
+#define MACZONE_GLOBAL_LO_3_BYTES 794
+
+// `MinStack`: the least room that growth leaves the stack.
+#define MACZONE_GLOBAL_MIN_STACK 798
+
+// `DefltStack`: a new application's room for its stack.
+#define MACZONE_GLOBAL_DEFLT_STACK 802
+
+// `MMDefFlags`, a word: a new zone's flags.
+#define MACZONE_GLOBAL_MM_DEF_FLAGS 806
+
+// `GZRootHnd`: the handle that a grow-zone function must leave alone.
+#define MACZONE_GLOBAL_GZ_ROOT_HND 808
+
+// `GZRootPtr`: the block that is being grown.
+#define MACZONE_GLOBAL_GZ_ROOT_PTR 812
+
+// `GZMoveHnd`: the handle that is being moved.
+#define MACZONE_GLOBAL_GZ_MOVE_HND 816
+
+// `CurrentA5`: the application's globals.
+#define MACZONE_GLOBAL_CURRENT_A5 2308
+
+// `CurStackBase`: where its stack starts.
+#define MACZONE_GLOBAL_CUR_STACK_BASE 2312
+
+// `HiHeapMark`: what `StackSpace` measures from.
+#define MACZONE_GLOBAL_HI_HEAP_MARK 2990
+
+// `MMU32Bit`, a byte: true in 32-bit mode.
+#define MACZONE_GLOBAL_MMU_32_BIT 3250
+
+// `MMFlags`, a byte. Bit 0 has a 24-bit Mac's `InitZone` make a 32-bit zone.
+#define MACZONE_GLOBAL_MM_FLAGS 7932
+
 // As a `zone` argument: `TheZone`. Any even address but 0 names the zone there.
 #define MACZONE_ZONE_CURRENT 0
 
@@ -337,8 +397,16 @@ maczone_status maczone_abandon(struct maczone *mz, struct maczone_memory memory)
 // How many calls are suspended. After a `longjmp`, abandon calls until it is what it was before.
 maczone_status maczone_suspended_calls(struct maczone *mz, size_t *count);
 
-// Starts afresh with these options. Guest memory is not touched.
+// Starts afresh with these options: no events, and nothing that a `maczone_set_*` function has
+// told the instance. Guest memory is not touched.
 maczone_status maczone_configure(struct maczone *mz, const struct maczone_options *options);
+
+// Says where `maczone_build` is to start each zone, and where the stack grows down from; 0 for the default.
+maczone_status maczone_set_places(struct maczone *mz,
+                                  uint32_t system_zone,
+                                  uint32_t temporary_zone,
+                                  uint32_t application_zone,
+                                  uint32_t stack_base);
 
 // Writes the globals, a system zone, temporary memory and an application zone.
 // `maczone_stack_pointer` then says where the stack starts.
@@ -435,6 +503,22 @@ maczone_status maczone_cpu_finish_hook(struct maczone *mz,
 maczone_status maczone_cpu_abandon_unwound(struct maczone *mz,
                                            struct maczone_memory memory,
                                            struct maczone_cpu *cpu);
+
+// For a host that runs a real ROM: notes where its trap tables say that our routines are. Call it at
+// the machine's first A-line trap, and again after each restart.
+maczone_status maczone_rom_read_tables(struct maczone *mz,
+                                       struct maczone_memory memory);
+
+// Whether `pc` may be at one of those routines, or at a callback's return. Ask before each instruction.
+bool maczone_rom_is_at(const struct maczone *mz,
+                       uint32_t pc);
+
+// Serves what the PC is at, or gives `MACZONE_NOT_OURS`. `cost` gets the rough number of instructions
+// that the ROM would have taken, for the host to charge.
+maczone_status maczone_rom_serve(struct maczone *mz,
+                                 struct maczone_memory memory,
+                                 struct maczone_cpu *cpu,
+                                 uint32_t *cost);
 
 // `NewHandle`, with its Clear, Sys and Temp forms.
 maczone_status maczone_new_handle(struct maczone *mz,
@@ -560,6 +644,29 @@ struct maczone_memory maczone_functions(void *userdata,
                                         maczone_read_fn read,
                                         maczone_write_fn write);
 
+// Goes on with the innermost suspended call, a named one, whose callback or hook has returned
+// `result`. It ends as it would have: with its status, and its results in `first` and `second`.
+maczone_status maczone_resume_call(struct maczone *mz,
+                                   struct maczone_memory memory,
+                                   uint32_t result,
+                                   uint32_t *first,
+                                   uint32_t *second);
+
+// Makes the call for a routine of `MacMemory.h` by its `name`, with `count` arguments in C's order.
+// Those that only receive a result are ignored, and `HandToHand` takes the handle itself.
+// `MACZONE_NOT_OURS` if there is no such routine, or it needs more arguments.
+maczone_status maczone_call(struct maczone *mz,
+                            struct maczone_memory memory,
+                            const char *name,
+                            const uint32_t *arguments,
+                            size_t count,
+                            uint32_t *first,
+                            uint32_t *second);
+
+// Whether the named calls from now on move and purge nothing, and call no one back. They then take
+// free space or growth, or fail with `MACZONE_MEM_FULL_ERR`.
+maczone_status maczone_set_without_moving(struct maczone *mz, bool without_moving);
+
 // Makes a partition in `zone`, usually `MACZONE_ZONE_TEMPORARY`, and switches to it.
 maczone_status maczone_launch(struct maczone *mz,
                               struct maczone_memory memory,
@@ -605,6 +712,23 @@ maczone_status maczone_ptr_zone(struct maczone *mz,
                                 struct maczone_memory memory,
                                 uint32_t ptr,
                                 uint32_t *zone);
+
+// Makes a pointer's block that of the empty handle `to`, in the same zone, where it lies.
+maczone_status maczone_attach_block(struct maczone *mz,
+                                    struct maczone_memory memory,
+                                    uint32_t block,
+                                    uint32_t to);
+
+// Makes a handle's block a pointer's, where it lies. The handle is left empty.
+maczone_status maczone_detach_block(struct maczone *mz,
+                                    struct maczone_memory memory,
+                                    uint32_t handle,
+                                    uint32_t *ptr);
+
+// Frees the block whose contents start at `address`. If it is a handle's, that is left empty.
+maczone_status maczone_dispose_block(struct maczone *mz,
+                                     struct maczone_memory memory,
+                                     uint32_t address);
 
 // The zone and block that any address is in, or `MACZONE_NOT_OURS`.
 maczone_status maczone_find_address(struct maczone *mz,

@@ -87,10 +87,10 @@ pub unsafe extern "C" fn maczone_push_callback(
 pub unsafe extern "C" fn maczone_abandon(mz: *mut Maczone, memory: Memory) -> Status {
     unsafe {
         enter_with(mz, memory, |state, guest| {
-            let abandoned = if state.dispatcher.is_waiting() {
-                state.dispatcher.abandon(guest)
+            let abandoned = if state.dispatcher().is_waiting() {
+                state.dispatcher().abandon(guest)
             } else {
-                state.dispatcher.server_mut().abandon(guest)
+                state.dispatcher().server_mut().abandon(guest)
             };
             Ok(if abandoned { MACZONE_OK } else { MACZONE_NONE })
         })

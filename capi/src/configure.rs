@@ -1,6 +1,6 @@
 //! Starting afresh, and laying out a Mac.
 
-use maczone::trap::Dispatcher;
+use maczone::trap::{Dispatcher, RomHook};
 use maczone::{Debugging, MacBuilder, MemoryManager, Ptr};
 
 use crate::instance::{Maczone, State, enter, enter_with, required};
@@ -32,16 +32,41 @@ impl State {
         if options.behind_rom_dispatcher {
             dispatcher = dispatcher.behind_rom_dispatcher();
         }
-        (self.dispatcher, self.options) = (dispatcher, options);
+        (self.hook, self.options) = (RomHook::new(dispatcher), options);
         Ok(MACZONE_OK)
     }
 }
 
-/// Starts afresh with these options. Guest memory is not touched.
+/// Starts afresh with these options: no events, and nothing that a `maczone_set_*` function has
+/// told the instance. Guest memory is not touched.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn maczone_configure(mz: *mut Maczone, options: Option<&Options>) -> Status {
     let make = |options| Ok(MemoryManager::new(options));
-    unsafe { enter(mz, |state| state.install(*required(options, "the options")?, make)) }
+    unsafe {
+        enter(mz, |state| {
+            state.install(*required(options, "the options")?, make)?;
+            (state.is_quiet, state.is_still, state.places) = (false, false, [0; 4]);
+            state.events.clear();
+            Ok(MACZONE_OK)
+        })
+    }
+}
+
+/// Says where `maczone_build` is to start each zone, and where the stack grows down from; 0 for the default.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn maczone_set_places(
+    mz: *mut Maczone,
+    system_zone: u32,
+    temporary_zone: u32,
+    application_zone: u32,
+    stack_base: u32,
+) -> Status {
+    unsafe {
+        enter(mz, |state| {
+            state.places = [system_zone, temporary_zone, application_zone, stack_base];
+            Ok(MACZONE_OK)
+        })
+    }
 }
 
 /// The sizes of a Mac's parts. Any but the first may be 0 for its default.
@@ -77,7 +102,18 @@ pub unsafe extern "C" fn maczone_build(
             let given = sizes.into_iter().filter(|&(size, _)| size != 0);
             let builder = given
                 .fold(MacBuilder::new(layout.ram_size), |builder, (size, set)| set(builder, size));
-            state.install(state.options, |options| builder.build(guest, options))
+            let places = [
+                MacBuilder::system_zone_at,
+                MacBuilder::temporary_zone_at,
+                MacBuilder::application_zone_at,
+                MacBuilder::stack_at,
+            ];
+            let given = state.places.into_iter().zip(places).filter(|&(place, _)| place != 0);
+            let builder =
+                given.fold(builder, |builder, (place, set)| set(builder, Ptr::new(place)));
+            state.install(state.options, |options| builder.build(guest, options))?;
+            guest.forget_events();
+            Ok(MACZONE_OK)
         })
     }
 }

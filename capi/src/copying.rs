@@ -6,7 +6,7 @@ use maczone::{Call, Handle, Ptr};
 
 use crate::instance::{Maczone, enter_with};
 use crate::memory::Memory;
-use crate::named::{call, choice};
+use crate::named::{call, call_for_effect, choice};
 use crate::status::{MACZONE_OK, Status};
 
 /// `PtrToHand`.
@@ -95,7 +95,7 @@ pub unsafe extern "C" fn maczone_munger(
     result: Option<&mut MaybeUninit<u32>>,
 ) -> Status {
     unsafe {
-        call(
+        call_for_effect(
             mz,
             memory,
             Call::Munger {

@@ -1,7 +1,7 @@
 //! Traps on a whole CPU, with return addresses and the guest's callbacks seen to.
 
 use maczone::BusError;
-use maczone::trap::{self, Dispatcher, Served};
+use maczone::trap::{self, RomHook, Served};
 
 use crate::instance::{Maczone, enter_with, required};
 use crate::memory::{Guest, Memory};
@@ -61,12 +61,12 @@ unsafe fn dispatch(
     this: *mut Maczone,
     memory: Memory,
     cpu: Option<&mut Cpu>,
-    step: impl FnOnce(&mut Dispatcher<Server>, &mut Cpu, &mut Guest<'_>) -> Result<Served, BusError>,
+    step: impl FnOnce(&mut RomHook<Server>, &mut Cpu, &mut Guest<'_>) -> Result<Served, BusError>,
 ) -> Status {
     // SAFETY: the crate's rule.
     unsafe {
         enter_with(this, memory, |state, guest| {
-            Ok(match step(&mut state.dispatcher, required(cpu, "the CPU")?, guest)? {
+            Ok(match step(&mut state.hook, required(cpu, "the CPU")?, guest)? {
                 Served::InCallback { .. } => MACZONE_CALLBACK,
                 Served::Hook(_) => MACZONE_HOOK,
                 Served::Blocked => {
@@ -90,7 +90,7 @@ pub unsafe extern "C" fn maczone_cpu_trap(
     cpu: Option<&mut Cpu>,
 ) -> Status {
     unsafe {
-        dispatch(mz, memory, cpu, |dispatcher, cpu, guest| dispatcher.serve(cpu, guest, word))
+        dispatch(mz, memory, cpu, |hook, cpu, guest| hook.dispatcher().serve(cpu, guest, word))
     }
 }
 
@@ -103,8 +103,8 @@ pub unsafe extern "C" fn maczone_cpu_subroutine(
     cpu: Option<&mut Cpu>,
 ) -> Status {
     unsafe {
-        dispatch(mz, memory, cpu, |dispatcher, cpu, guest| {
-            dispatcher.serve_subroutine(cpu, guest, word)
+        dispatch(mz, memory, cpu, |hook, cpu, guest| {
+            hook.dispatcher().serve_subroutine(cpu, guest, word)
         })
     }
 }
@@ -117,11 +117,7 @@ pub unsafe extern "C" fn maczone_cpu_finish_hook(
     made_room: bool,
     cpu: Option<&mut Cpu>,
 ) -> Status {
-    unsafe {
-        dispatch(mz, memory, cpu, |dispatcher, cpu, guest| {
-            dispatcher.finish_hook(cpu, guest, made_room)
-        })
-    }
+    unsafe { dispatch(mz, memory, cpu, |hook, cpu, guest| hook.finish_hook(cpu, guest, made_room)) }
 }
 
 /// Gives up the traps whose callbacks the guest has jumped out of, judging by its stack. Call it
@@ -133,9 +129,48 @@ pub unsafe extern "C" fn maczone_cpu_abandon_unwound(
     cpu: Option<&mut Cpu>,
 ) -> Status {
     unsafe {
-        dispatch(mz, memory, cpu, |dispatcher, cpu, guest| {
-            dispatcher.abandon_unwound(cpu, guest);
+        dispatch(mz, memory, cpu, |hook, cpu, guest| {
+            hook.dispatcher().abandon_unwound(cpu, guest);
             Ok(Served::Done)
         })
     }
+}
+
+/// For a host that runs a real ROM: notes where its trap tables say that our routines are. Call it at
+/// the machine's first A-line trap, and again after each restart.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn maczone_rom_read_tables(mz: *mut Maczone, memory: Memory) -> Status {
+    unsafe {
+        enter_with(mz, memory, |state, guest| {
+            Ok(state.hook.read_tables(guest).map(|_| MACZONE_OK)?)
+        })
+    }
+}
+
+/// Whether `pc` may be at one of those routines, or at a callback's return. Ask before each instruction.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn maczone_rom_is_at(mz: *const Maczone, pc: u32) -> bool {
+    unsafe { mz.as_ref() }.is_some_and(|this| this.peek(|state| state.hook.is_at(pc)) == Some(true))
+}
+
+/// Serves what the PC is at, or gives `MACZONE_NOT_OURS`. `cost` gets the rough number of instructions
+/// that the ROM would have taken, for the host to charge.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn maczone_rom_serve(
+    mz: *mut Maczone,
+    memory: Memory,
+    cpu: Option<&mut Cpu>,
+    cost: Option<&mut std::mem::MaybeUninit<u32>>,
+) -> Status {
+    let mut charge = 0;
+    let status = unsafe {
+        dispatch(mz, memory, cpu, |hook, cpu, guest| {
+            hook.serve(cpu, guest).map(|(served, cost)| {
+                charge = cost;
+                served
+            })
+        })
+    };
+    cost.map(|cost| cost.write(charge));
+    status
 }

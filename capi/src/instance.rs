@@ -7,7 +7,7 @@ use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use maczone::MemoryManager;
-use maczone::trap::Dispatcher;
+use maczone::trap::{Dispatcher, RomHook};
 
 use crate::events::Event;
 use crate::memory::{Guest, Memory};
@@ -22,10 +22,21 @@ pub struct Maczone {
     state: RefCell<State>,
 }
 
+impl Maczone {
+    /// `None` from inside a memory function.
+    #[inline]
+    pub(crate) fn peek<T>(&self, question: impl FnOnce(&State) -> T) -> Option<T> {
+        self.state.try_borrow().ok().map(|state| question(&state))
+    }
+}
+
 pub(crate) struct State {
-    pub dispatcher: Dispatcher<Server>,
+    pub hook: RomHook<Server>,
     pub options: Options,
     pub is_quiet: bool,
+    pub is_still: bool,
+    /// Where `maczone_build` puts each part; 0 for its default.
+    pub places: [u32; 4],
     pub events: VecDeque<Event>,
 
     failure: Option<Failure>,
@@ -33,14 +44,18 @@ pub(crate) struct State {
 }
 
 impl State {
-    pub fn manager(&mut self) -> &mut MemoryManager {
-        self.dispatcher.manager()
+    pub fn dispatcher(&mut self) -> &mut Dispatcher<Server> {
+        self.hook.dispatcher()
     }
 
-    pub fn require_not_recording(&self) -> Answer<()> {
-        match self.dispatcher.server() {
+    pub fn manager(&mut self) -> &mut MemoryManager {
+        self.dispatcher().manager()
+    }
+
+    pub fn require_not_recording(&mut self) -> Answer<()> {
+        match self.dispatcher().server() {
             Server::Plain(_) => Ok(()),
-            Server::Recording(_) => {
+            Server::Recording(..) => {
                 Err(Failure::Other(MACZONE_BUSY, "a recording is being made".to_owned()))
             }
         }
@@ -73,6 +88,14 @@ pub(crate) unsafe fn enter(this: *mut Maczone, work: impl FnOnce(&mut State) -> 
     let refusal = state.manager().take_error().map(Failure::Mac);
     state.failure = answer.err().or(refusal);
     status
+}
+
+/// Gives `value` to a caller that wants it.
+pub(crate) fn offer<T>(out: Out<'_, T>, value: Option<T>, otherwise: Status) -> Answer {
+    Ok(value.map_or(otherwise, |value| {
+        out.map(|out| out.write(value));
+        MACZONE_OK
+    }))
 }
 
 /// [`enter`], with guest memory.
@@ -113,9 +136,11 @@ pub(crate) unsafe fn ask<T>(
 #[unsafe(no_mangle)]
 pub extern "C" fn maczone_new() -> *mut Maczone {
     let state = State {
-        dispatcher: Dispatcher::new(Server::default()),
+        hook: RomHook::new(Dispatcher::new(Server::default())),
         options: Options::default(),
         is_quiet: false,
+        is_still: false,
+        places: [0; 4],
         events: VecDeque::new(),
 
         failure: None,

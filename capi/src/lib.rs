@@ -10,6 +10,7 @@ pub mod configure;
 pub mod copying;
 pub mod cpu;
 pub mod events;
+pub mod globals;
 pub mod handles;
 pub mod instance;
 pub mod memory;

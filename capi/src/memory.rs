@@ -107,24 +107,32 @@ impl<'a> Guest<'a> {
         Ok(Self { memory, windows, events })
     }
 
-    /// Where the host has a range that lies in one window, and whether that is read-only.
+    pub fn forget_events(&mut self) {
+        self.events.iter_mut().for_each(|events| events.clear());
+    }
+
+    /// The first window that holds any of a range.
+    #[inline]
+    fn first_over(&self, address: u32, len: usize) -> Option<&Window> {
+        let (start, end) = (u64::from(address), u64::from(address) + len as u64);
+        let overlaps = |window: &&Window| {
+            let base = u64::from(window.base);
+            base.max(start) < base.saturating_add(window.size as u64).min(end)
+        };
+        Some(&self.memory.flat).filter(overlaps).or_else(|| self.windows.iter().find(overlaps))
+    }
+
+    /// Where the host has a range that is all one window's, and whether that is read-only.
     #[inline]
     fn find(&self, address: u32, len: usize) -> Option<(*mut u8, bool)> {
-        let within = |window: &Window| {
-            let offset = address.checked_sub(window.base)? as usize;
-            (offset < window.size && len <= window.size - offset)
-                .then(|| (window.bytes.wrapping_add(offset), window.read_only))
-        };
-        within(&self.memory.flat).or_else(|| self.windows.iter().find_map(within))
+        let window = self.first_over(address, len)?;
+        let offset = address.checked_sub(window.base)? as usize;
+        (len <= window.size - offset).then(|| (window.bytes.wrapping_add(offset), window.read_only))
     }
 
     /// Whether a window holds any of a range, which must then be taken byte by byte.
     fn straddles(&self, address: u32, len: usize) -> bool {
-        let (start, end) = (u64::from(address), u64::from(address) + len as u64);
-        self.windows.iter().chain([&self.memory.flat]).any(|window| {
-            let base = u64::from(window.base);
-            base.max(start) < base.saturating_add(window.size as u64).min(end)
-        })
+        self.first_over(address, len).is_some()
     }
 
     #[cold]

@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 use maczone::{BlockKind, Handle, MemoryManager, Place, Ptr};
 
 use crate::events::Event;
-use crate::instance::{Maczone, Out, ask, enter, enter_with, required};
+use crate::instance::{Maczone, Out, ask, enter, enter_with, offer};
 use crate::memory::{Guest, Memory};
 use crate::status::{
     Failure, MACZONE_MEM_BC_ERR, MACZONE_NONE, MACZONE_NOT_OURS, MACZONE_OK, Status,
@@ -66,9 +66,7 @@ unsafe fn query<T>(
     // SAFETY: the crate's rule.
     unsafe {
         enter_with(this, memory, |state, guest| {
-            let out = required(out, "the result")?;
-            let answer = question(state.manager(), guest)?;
-            Ok(answer.map(|answer| out.write(answer)).map_or(MACZONE_NOT_OURS, |_| MACZONE_OK))
+            offer(out, question(state.manager(), guest)?, MACZONE_NOT_OURS)
         })
     }
 }
@@ -184,14 +182,5 @@ pub unsafe extern "C" fn maczone_next_event(
     mz: *mut Maczone,
     event: Option<&mut MaybeUninit<Event>>,
 ) -> Status {
-    unsafe {
-        enter(mz, |state| {
-            let out = required(event, "the event")?;
-            Ok(state
-                .events
-                .pop_front()
-                .map(|event| out.write(event))
-                .map_or(MACZONE_NONE, |_| MACZONE_OK))
-        })
-    }
+    unsafe { enter(mz, |state| offer(event, state.events.pop_front(), MACZONE_NONE)) }
 }

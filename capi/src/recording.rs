@@ -9,7 +9,7 @@ use maczone::script::Recorder;
 use maczone::{MemoryManager, Options};
 
 use crate::instance::{Maczone, enter};
-use crate::server::Server;
+use crate::server::{Server, Tail};
 use crate::status::{Failure, MACZONE_BUSY, MACZONE_IO_ERROR, MACZONE_NONE, MACZONE_OK, Status};
 
 fn unwritten(name: &str, error: &io::Error) -> Failure {
@@ -30,16 +30,19 @@ pub unsafe extern "C" fn maczone_start_recording(
                 return Err(Failure::null("the path"));
             }
             state.require_idle()?;
-            let server = state.dispatcher.server_mut();
+            let server = state.dispatcher().server_mut();
             let Server::Plain(manager) = server else {
                 return Err(Failure::Other(MACZONE_BUSY, "a recording is being made".to_owned()));
             };
             let path = CStr::from_ptr(path);
             let file = path.to_str().map_err(io::Error::other).and_then(File::create);
-            let file = file.map_err(|error| unwritten(&path.to_string_lossy(), &error))?;
+            let files = file.and_then(|file| Ok((file.try_clone()?, file)));
+            let (tail, file) = files.map_err(|error| unwritten(&path.to_string_lossy(), &error))?;
             let manager = std::mem::replace(&mut **manager, MemoryManager::new(Options::new()));
-            *server =
-                Server::Recording(Box::new(Recorder::new(manager, ram_size, BufWriter::new(file))));
+            *server = Server::Recording(
+                Box::new(Recorder::new(manager, ram_size, BufWriter::new(file))),
+                Tail::new(tail),
+            );
             Ok(MACZONE_OK)
         })
     }
@@ -50,10 +53,11 @@ pub unsafe extern "C" fn maczone_start_recording(
 pub unsafe extern "C" fn maczone_stop_recording(mz: *mut Maczone) -> Status {
     unsafe {
         enter(mz, |state| {
-            let server = state.dispatcher.server_mut();
+            let server = state.dispatcher().server_mut();
             let (manager, answer) = match std::mem::take(server) {
                 Server::Plain(manager) => (*manager, Ok(MACZONE_NONE)),
-                Server::Recording(recorder) => {
+                Server::Recording(recorder, mut tail) => {
+                    tail.replace("").ok();
                     let (manager, written) = recorder.finish();
                     (manager, written.map(|_| MACZONE_OK))
                 }

@@ -1,7 +1,7 @@
 //! The manager, alone or inside a recorder.
 
 use std::fs::File;
-use std::io::BufWriter;
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 
 use maczone::script::Recorder;
 use maczone::trap::{Outcome, Registers, TrapServer};
@@ -9,7 +9,37 @@ use maczone::{Memory, MemoryManager, Options};
 
 pub(crate) enum Server {
     Plain(Box<MemoryManager>),
-    Recording(Box<Recorder<BufWriter<File>>>),
+    Recording(Box<Recorder<BufWriter<File>>>, Tail),
+}
+
+/// The end of a recording's file. While a trap is suspended it has what would end the script, so that
+/// the calls made in callbacks are there too if the host ends; the recorder then writes over that.
+pub(crate) struct Tail {
+    /// It shares the recorder's position.
+    file: File,
+    is_written: bool,
+}
+
+impl Tail {
+    pub fn new(file: File) -> Self {
+        Self { file, is_written: false }
+    }
+
+    pub fn replace(&mut self, text: &str) -> io::Result<()> {
+        if std::mem::replace(&mut self.is_written, !text.is_empty()) || self.is_written {
+            let end = self.file.stream_position()?;
+            self.file.set_len(end)?;
+            let written = self.file.write_all(text.as_bytes());
+            self.file.seek(SeekFrom::Start(end)).and(written)?;
+        }
+        Ok(())
+    }
+
+    /// A pipe has no tail, and the recorder reports a full disk.
+    fn after<T>(&mut self, value: T, recorder: &Recorder<BufWriter<File>>) -> T {
+        self.replace(&recorder.unfinished()).ok();
+        value
+    }
 }
 
 impl Default for Server {
@@ -27,7 +57,9 @@ impl TrapServer for Server {
     ) -> Outcome {
         match self {
             Self::Plain(manager) => manager.trap(memory, word, registers),
-            Self::Recording(recorder) => recorder.trap(memory, word, registers),
+            Self::Recording(recorder, tail) => {
+                tail.after(recorder.trap(memory, word, registers), recorder)
+            }
         }
     }
 
@@ -39,21 +71,23 @@ impl TrapServer for Server {
     ) -> Outcome {
         match self {
             Self::Plain(manager) => manager.resume(memory, result, registers),
-            Self::Recording(recorder) => recorder.resume(memory, result, registers),
+            Self::Recording(recorder, tail) => {
+                tail.after(recorder.resume(memory, result, registers), recorder)
+            }
         }
     }
 
     fn abandon<M: Memory + ?Sized>(&mut self, memory: &mut M) -> bool {
         match self {
             Self::Plain(manager) => manager.abandon(memory),
-            Self::Recording(recorder) => recorder.abandon(memory),
+            Self::Recording(recorder, tail) => tail.after(recorder.abandon(memory), recorder),
         }
     }
 
     fn manager(&mut self) -> &mut MemoryManager {
         match self {
             Self::Plain(manager) => manager,
-            Self::Recording(recorder) => recorder.manager(),
+            Self::Recording(recorder, _) => recorder.manager(),
         }
     }
 }

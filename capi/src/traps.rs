@@ -73,7 +73,7 @@ pub unsafe extern "C" fn maczone_trap(
     unsafe {
         enter_with(mz, memory, |state, guest| {
             required(registers, "the registers")?.serve(state, |state, registers| {
-                state.dispatcher.server_mut().trap(guest, word, registers)
+                state.dispatcher().server_mut().trap(guest, word, registers)
             })
         })
     }
@@ -91,13 +91,13 @@ pub unsafe extern "C" fn maczone_resume(
 ) -> Status {
     unsafe {
         enter_with(mz, memory, |state, guest| {
-            if state.dispatcher.is_waiting() {
+            if state.dispatcher().is_waiting() {
                 let text = "the innermost suspended call is a `maczone_cpu_*` function's, and goes on through those";
                 return Err(Failure::Other(MACZONE_BUSY, text.to_owned()));
             }
             let status = required(registers, "the registers")?
                 .serve(state, |state, registers| {
-                    state.dispatcher.server_mut().resume(guest, result, registers)
+                    state.dispatcher().server_mut().resume(guest, result, registers)
                 })?;
             Ok(if status == MACZONE_NOT_OURS { MACZONE_NONE } else { status })
         })

@@ -6,7 +6,7 @@ use maczone::{Call, Ptr};
 
 use crate::instance::{Maczone, enter, enter_with};
 use crate::memory::Memory;
-use crate::named::{call, choice};
+use crate::named::{call, call_for_effect, choice};
 use crate::status::{MACZONE_OK, Status};
 
 /// `InitZone`.
@@ -144,7 +144,7 @@ pub unsafe extern "C" fn maczone_max_mem(
     largest: Option<&mut MaybeUninit<u32>>,
     grow: Option<&mut MaybeUninit<u32>>,
 ) -> Status {
-    unsafe { call(mz, memory, Call::MaxMem.in_zone(choice(zone)), [largest, grow]) }
+    unsafe { call_for_effect(mz, memory, Call::MaxMem.in_zone(choice(zone)), [largest, grow]) }
 }
 
 /// `MaxBlock`.
@@ -167,7 +167,9 @@ pub unsafe extern "C" fn maczone_purge_space(
     total: Option<&mut MaybeUninit<u32>>,
     contiguous: Option<&mut MaybeUninit<u32>>,
 ) -> Status {
-    unsafe { call(mz, memory, Call::PurgeSpace.in_zone(choice(zone)), [total, contiguous]) }
+    unsafe {
+        call_for_effect(mz, memory, Call::PurgeSpace.in_zone(choice(zone)), [total, contiguous])
+    }
 }
 
 /// `CompactMem`.
@@ -179,7 +181,7 @@ pub unsafe extern "C" fn maczone_compact_mem(
     size: u32,
     largest: Option<&mut MaybeUninit<u32>>,
 ) -> Status {
-    unsafe { call(mz, memory, Call::CompactMem(size).in_zone(choice(zone)), [largest]) }
+    unsafe { call_for_effect(mz, memory, Call::CompactMem(size).in_zone(choice(zone)), [largest]) }
 }
 
 /// `PurgeMem`.

@@ -1,33 +1,36 @@
 //! Master pointers: the free list, and what a handle given to a call refers to.
 
 use super::Bus;
+use super::state::MASTERS_CELL;
 use super::{Heap, HeapState, Stop};
 use crate::error::{Error, FaultKind, Result, bad_handle};
 use crate::layout::zone_header::{self, H_FST_FREE, MORE_MAST};
 use crate::layout::{Block, Bounds, Format, Live};
 use crate::memory::{Handle, Memory};
 
+/// How far on each side of a slot its neighbours are asked what their block is.
+const NEAR: u32 = 256;
+
 /// A master pointer that is off the free list, waiting for its block.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Reserved(pub u32);
 
 impl Bounds {
-    /// Follows the free list as far as `wanted`. Gives that, or else the last on the list, or 0.
+    /// Follows the free list, telling `visit` of each master pointer on it. Gives the last, or 0.
     pub(crate) fn follow_free_masters<M: Memory + ?Sized>(
         self,
         memory: &M,
-        wanted: u32,
+        mut visit: impl FnMut(u32),
     ) -> Result<u32> {
         let (mut link, mut last) = (self.start + H_FST_FREE, 0);
         // Brent's method: a loop comes back to the mark before the mark has moved on again.
         let (mut mark, mut steps) = (0, 0_u32);
-        while last != wanted
-            && let next @ 1.. = self.strip(memory.read_u32(link)?)
-        {
+        while let next @ 1.. = self.strip(memory.read_u32(link)?) {
             if next == mark || !self.holds_long(next) {
                 return Err(FaultKind::FreeMasterList.at(link));
             }
             (link, last, steps) = (next, next, steps + 1);
+            visit(next);
             if steps.is_power_of_two() {
                 mark = last;
             }
@@ -51,20 +54,60 @@ impl HeapState {
         let is_empty = bounds.holds_long(handle)
             && bounds.strip(memory.read_u32(handle)?) == 0
             && bounds.is_master_slot(self.block_holding(memory, handle)?, handle)
-            && !self.is_last_free_master(memory, handle)?;
+            && self.last_free_master(memory, handle)? != handle;
         is_empty.then_some(()).ok_or(bad_handle(handle))
     }
 
-    /// Whether a master pointer that holds nil is the last free one, rather than an empty handle's.
-    /// The walk is spared while the last one found before is another, and still holds nil.
-    fn is_last_free_master(&mut self, memory: &dyn Memory, handle: u32) -> Result<bool> {
-        let bounds = self.bounds;
-        let (last, first) = (self.last_free_master, memory.read_u32(bounds.start + H_FST_FREE)?);
-        let is_another = self.index.is_on() && last != 0 && last != handle && first != handle;
-        if !is_another || memory.read_u32(last) != Ok(0) {
-            self.last_free_master = bounds.follow_free_masters(memory, u32::MAX)?;
+    /// The last free master pointer, which holds nil as an empty handle does. The walk is spared while
+    /// the last one found still holds nil and, if that is `suspect`, the list starts where it did.
+    fn last_free_master(&mut self, memory: &dyn Memory, suspect: u32) -> Result<u32> {
+        let (bounds, last) = (self.bounds, self.last_free_master);
+        let first = bounds.strip(memory.read_u32(bounds.start + H_FST_FREE)?);
+        let is_unchanged = first == self.first_when_walked || (last != suspect && first != suspect);
+        if !(self.index.is_on() && last != 0 && is_unchanged && memory.read_u32(last) == Ok(0)) {
+            let masters = &mut self.masters;
+            self.last_free_master =
+                bounds.follow_free_masters(memory, |free| _ = masters.insert(free))?;
+            self.first_when_walked = first;
         }
-        Ok(self.last_free_master == handle)
+        Ok(self.last_free_master)
+    }
+
+    /// Whether a block is one of master pointers, going by the part of it around `slot`. Zeros prove
+    /// nothing: it must be the zone's first, or have had a free master pointer or one with a block.
+    pub fn holds_masters(&mut self, memory: &dyn Memory, block: Block, slot: u32) -> bool {
+        let bounds = self.bounds;
+        if !bounds.is_master_slot(block, slot) {
+            return false;
+        }
+        let contents =
+            block.data(bounds.mode)..block.data(bounds.mode) + block.logical_size(bounds.mode);
+        let last_free = self.last_free_master(memory, 0).unwrap_or(0);
+        let first_free =
+            memory.read_u32(bounds.start + H_FST_FREE).map_or(0, |first| bounds.strip(first));
+        let near = slot.saturating_sub(NEAR).max(contents.start)
+            ..slot.saturating_add(NEAR).min(contents.end);
+        // A mark in a cell that reaches outside the block may be a neighbour's.
+        let mut own_cells = near
+            .clone()
+            .step_by(4)
+            .filter(|at| {
+                let cell = at - (at - bounds.start) % MASTERS_CELL;
+                cell >= block.at && cell + MASTERS_CELL <= block.end()
+            })
+            .peekable();
+        let is_marked = if own_cells.peek().is_some() {
+            own_cells.any(|at| self.masters.contains(at))
+        } else {
+            let more_mast =
+                memory.read_u16(bounds.start + MORE_MAST).map(zone_header::master_count);
+            self.masters.contains(slot)
+                && more_mast.is_ok_and(|count| contents.len() == 4 * usize::from(count))
+        };
+        is_marked
+            || block.at == bounds.first()
+            || [first_free, last_free].iter().any(|free| contents.contains(free))
+            || near.step_by(4).any(|at| bounds.live(memory, at).is_some())
     }
 }
 

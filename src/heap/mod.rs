@@ -6,6 +6,7 @@ mod bus;
 mod certainty;
 mod check;
 mod confirm;
+mod conversion;
 mod extent;
 mod fill;
 mod flags;

@@ -52,7 +52,10 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// `purge`, for a handle that may be a fake.
     pub fn purge_as(&mut self, handle: u32, block: Block, warned: Option<u32>) -> Step<Block> {
         let routine = self.field(PURGE_PROC)?;
-        if (routine != 0 || self.context.is_hooked) && warned != Some(handle) {
+        if (routine != 0 || self.context.is_hooked)
+            && warned != Some(handle)
+            && !self.context.is_still
+        {
             self.context.save(Warned(handle));
             return Err(self.call_back(Request::PurgeWarning { routine, handle }));
         }

@@ -13,8 +13,9 @@ use crate::memory::Readable;
 /// How many blocks of a rebuild each call pays for.
 const CREDIT_PER_CALL: i64 = 64;
 
-/// Where a zone's master pointers are known to be, to within 32 bytes.
-pub(crate) type Masters = Cells<32>;
+pub(super) const MASTERS_CELL: u32 = 32;
+/// Where a zone's master pointers are known to be, to within a cell.
+pub(crate) type Masters = Cells<MASTERS_CELL>;
 
 /// Which tables a zone has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,6 +47,8 @@ pub(crate) struct HeapState {
     pub tenants: BTreeSet<u32>,
     /// The last master pointer on the free list; 0 if that is not known.
     pub(super) last_free_master: u32,
+    /// The first, when the list was last followed.
+    pub(super) first_when_walked: u32,
 }
 
 impl HeapState {
@@ -63,6 +66,7 @@ impl HeapState {
             masters: Masters::default(),
             tenants: BTreeSet::new(),
             last_free_master: 0,
+            first_when_walked: 0,
         }
     }
 

@@ -58,6 +58,8 @@ pub(crate) struct Context {
     pub fills: bool,
     /// Whether the host wants callbacks even where the guest has none.
     pub is_hooked: bool,
+    /// Whether the running call must move and purge nothing, and call no one back.
+    pub is_still: bool,
     /// The handle being copied from. It is not purged.
     pub source: u32,
     pub grow_globals: GrowGlobals,
@@ -84,6 +86,7 @@ impl Context {
             has_read_only_zones,
             fills: false,
             is_hooked: false,
+            is_still: false,
             source: 0,
             grow_globals: GrowGlobals::default(),
             displaced: Vec::new(),

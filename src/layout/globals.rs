@@ -3,29 +3,47 @@
 use super::Mode;
 use crate::memory::{BusError, Memory};
 
-pub(crate) const MEM_TOP: u32 = 0x108;
-pub(crate) const BUF_PTR: u32 = 0x10c;
-pub(crate) const HEAP_END: u32 = 0x114;
-pub(crate) const THE_ZONE: u32 = 0x118;
-pub(crate) const APPL_LIMIT: u32 = 0x130;
-pub(crate) const MEM_ERR: u32 = 0x220;
-pub(crate) const SYS_ZONE: u32 = 0x2a6;
-pub(crate) const APPL_ZONE: u32 = 0x2aa;
-pub(crate) const LO_3_BYTES: u32 = 0x31a;
-pub(crate) const MIN_STACK: u32 = 0x31e;
-pub(crate) const DEFLT_STACK: u32 = 0x322;
-/// A word.
-pub(crate) const MM_DEF_FLAGS: u32 = 0x326;
-pub(crate) const GZ_ROOT_HND: u32 = 0x328;
-pub(crate) const GZ_ROOT_PTR: u32 = 0x32c;
-pub(crate) const GZ_MOVE_HND: u32 = 0x330;
-pub(crate) const CURRENT_A5: u32 = 0x904;
-pub(crate) const CUR_STACK_BASE: u32 = 0x908;
+/// `MemTop`: the end of RAM.
+pub const MEM_TOP: u32 = 0x108;
+/// `BufPtr`: the end of what applications may use.
+pub const BUF_PTR: u32 = 0x10c;
+/// `HeapEnd`: the application zone's `bkLim`.
+pub const HEAP_END: u32 = 0x114;
+/// `TheZone`: the current zone.
+pub const THE_ZONE: u32 = 0x118;
+/// `ApplLimit`: how far the application zone may grow.
+pub const APPL_LIMIT: u32 = 0x130;
+/// `MemErr`, a word: the last call's result code.
+pub const MEM_ERR: u32 = 0x220;
+/// `SysZone`: the system zone.
+pub const SYS_ZONE: u32 = 0x2a6;
+/// `ApplZone`: the application zone.
+pub const APPL_ZONE: u32 = 0x2aa;
+/// `Lo3Bytes`: the mask `$00FFFFFF`.
+pub const LO_3_BYTES: u32 = 0x31a;
+/// `MinStack`: the least room that growth leaves the stack.
+pub const MIN_STACK: u32 = 0x31e;
+/// `DefltStack`: a new application's room for its stack.
+pub const DEFLT_STACK: u32 = 0x322;
+/// `MMDefFlags`, a word: a new zone's flags.
+pub const MM_DEF_FLAGS: u32 = 0x326;
+/// `GZRootHnd`: the handle that a grow-zone function must leave alone.
+pub const GZ_ROOT_HND: u32 = 0x328;
+/// `GZRootPtr`: the block that is being grown.
+pub const GZ_ROOT_PTR: u32 = 0x32c;
+/// `GZMoveHnd`: the handle that is being moved.
+pub const GZ_MOVE_HND: u32 = 0x330;
+/// `CurrentA5`: the application's globals.
+pub const CURRENT_A5: u32 = 0x904;
+/// `CurStackBase`: where its stack starts.
+pub const CUR_STACK_BASE: u32 = 0x908;
 pub(crate) const TOP_MAP_HNDL: u32 = 0xa50;
-pub(crate) const HI_HEAP_MARK: u32 = 0xbae;
-pub(crate) const MMU_32_BIT: u32 = 0xcb2;
-/// Bit 0 has a 24-bit Mac's `InitZone` make a 32-bit zone.
-pub(crate) const MM_FLAGS: u32 = 0x1efc;
+/// `HiHeapMark`: what `StackSpace` measures from.
+pub const HI_HEAP_MARK: u32 = 0xbae;
+/// `MMU32Bit`, a byte: true in 32-bit mode.
+pub const MMU_32_BIT: u32 = 0xcb2;
+/// `MMFlags`, a byte. Bit 0 has a 24-bit Mac's `InitZone` make a 32-bit zone.
+pub const MM_FLAGS: u32 = 0x1efc;
 
 /// What every Mac keeps in `Lo3Bytes`.
 pub(crate) const LO_3_BYTES_VALUE: u32 = 0x00ff_ffff;

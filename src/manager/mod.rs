@@ -109,6 +109,16 @@ impl MemoryManager {
         manager
     }
 
+    /// For a machine that turns out to run in the other mode, before it has made any zone.
+    pub(crate) fn change_mode(&mut self, mode: Mode) {
+        if mode != self.mode() {
+            let Self { options, globals, zones, context, .. } = Self::new(self.options.mode(mode));
+            (self.options, self.globals, self.zones) = (options, globals, zones);
+            (self.context.growth, self.partitions) = (context.growth, Partitions::default());
+            self.context.waiting.clear();
+        }
+    }
+
     /// The options in force.
     pub fn options(&self) -> Options {
         self.options

@@ -2,6 +2,7 @@
 
 use super::fast::Fast;
 use super::rom::Rom;
+use super::still::Still;
 use super::{Hints, Placement};
 use crate::error::Result;
 use crate::heap::{AnyHeap, Bus, Heap, Step, Subject};
@@ -32,6 +33,18 @@ impl<'a> AsMut<AnyHeap<'a>> for AnyPolicy<'a> {
 }
 
 macro_rules! either {
+    (may_move: $($name:ident($($argument:ident: $ty:ty),*) -> $out:ty;)*) => {$(
+        #[inline(never)]
+        fn $name(&mut self, $($argument: $ty),*) -> $out {
+            if self.heap().context.is_still {
+                return Still(self).$name($($argument),*);
+            }
+            match self {
+                Self::Rom(policy) => policy.$name($($argument),*),
+                Self::Fast(policy) => policy.$name($($argument),*),
+            }
+        }
+    )*};
     ($($name:ident($($argument:ident: $ty:ty),*) -> $out:ty;)*) => {$(
         #[inline(never)]
         fn $name(&mut self, $($argument: $ty),*) -> $out {
@@ -46,16 +59,20 @@ macro_rules! either {
 impl<'a> Placement<'a, dyn Bus + 'a, AnyFormat> for AnyPolicy<'a> {
     either! {
         reborrowed() -> AnyPolicy<'_>;
-        allocate(like: Block, size: u32) -> Step<Block>;
-        allocate_fixed(size: u32) -> Step<Block>;
         release(block: Block) -> Result<()>;
         adopt_free(free: Block) -> Result<Block>;
+        finish_max_mem() -> Result<()>;
+        state_after_warning(live: Live) -> HandleState;
+    }
+
+    either! {
+        may_move:
+        allocate(like: Block, size: u32) -> Step<Block>;
+        allocate_fixed(size: u32) -> Step<Block>;
         resize(subject: Subject, size: u32) -> Step<()>;
         move_high(block: Block) -> Result<()>;
         compact(n: u32) -> Result<u32>;
         purge(n: u32) -> Step<bool>;
         reserve(size: u32) -> Step<bool>;
-        finish_max_mem() -> Result<()>;
-        state_after_warning(live: Live) -> HandleState;
     }
 }

@@ -5,6 +5,7 @@
 mod any;
 pub(crate) mod fast;
 pub(crate) mod rom;
+mod still;
 
 use alloc::boxed::Box;
 

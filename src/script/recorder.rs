@@ -37,7 +37,7 @@ pub struct Recorder<W: Write> {
 }
 
 /// A callback, as the script has it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Logged {
     /// How many traps were open when it began.
     depth: usize,
@@ -89,6 +89,7 @@ impl<W: Write> Recorder<W> {
             callbacks: Vec::new(),
         };
         recorder.write(&machine);
+        recorder.flush();
         recorder
     }
 
@@ -184,6 +185,7 @@ impl<W: Write> Recorder<W> {
             let keyword = if callback.has_result() { "on-grow" } else { "on-purge" };
             let (depth, answer) = (self.open, answers::callback(callback));
             self.callbacks.push(Logged { depth, keyword, statements: Vec::new(), answer });
+            self.flush();
         } else {
             self.end_trap(&answers::trap(memory, self.manager.globals, word, sp, registers));
         }
@@ -248,14 +250,44 @@ impl<W: Write> Recorder<W> {
         if self.open > 0 {
             return;
         }
-        let callbacks = std::mem::take(&mut self.callbacks);
-        for Logged { keyword, statements, .. } in &callbacks {
+        let lines = Self::lines(&self.statement, &std::mem::take(&mut self.callbacks), answer);
+        self.write(&lines);
+        self.flush();
+    }
+
+    /// A host may end at any moment.
+    fn flush(&mut self) {
+        if self.failure.is_none() {
+            self.failure = self.out.flush().err();
+        }
+    }
+
+    /// An outermost trap, with all that happened under it.
+    fn lines(statement: &str, callbacks: &[Logged], answer: &str) -> String {
+        let mut text = String::new();
+        for Logged { keyword, statements, .. } in callbacks {
             for (index, statement) in statements.iter().enumerate() {
-                self.write(&format!("{} {statement}", if index == 0 { keyword } else { "  and" }));
+                text += &format!("{} {statement}\n", if index == 0 { keyword } else { "  and" });
             }
         }
-        self.write(&format!("{} => {answer}", self.statement));
-        callbacks.iter().for_each(|callback| self.write(&format!("> {}", callback.answer)));
+        text += &format!("{statement} => {answer}");
+        text.extend(callbacks.iter().map(|callback| format!("\n> {}", callback.answer)));
+        text
+    }
+
+    /// What [`finish`](Self::finish) would add to the script now: the suspended traps, as abandoned,
+    /// with the calls that their callbacks have made. Every other trap has been written and flushed.
+    pub fn unfinished(&self) -> String {
+        if self.open == 0 {
+            return String::new();
+        }
+        let mut callbacks = self.callbacks.clone();
+        for depth in 1..=self.open {
+            if let Some(running) = callbacks.iter_mut().rfind(|callback| callback.depth == depth) {
+                running.statements.push("abandon".to_owned());
+            }
+        }
+        Self::lines(&self.statement, &callbacks, answers::ABANDONED) + "\n"
     }
 }
 

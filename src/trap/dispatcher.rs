@@ -94,9 +94,8 @@ impl<S: TrapServer> Dispatcher<S> {
         Self { return_stub: Some(address.address()), ..self }
     }
 
-    /// For a host in a real ROM's place, which comes to [`serve_subroutine`](Self::serve_subroutine)
-    /// by way of the ROM's trap dispatcher. That leaves the stack pointer 16 bytes below the
-    /// caller's in an OS routine, and the calls that measure the stack allow for it.
+    /// Allows for 16 bytes of a trap dispatcher's own on the stack in
+    /// [`serve_subroutine`](Self::serve_subroutine). For a real ROM's, use [`RomHook`](super::RomHook).
     #[must_use]
     pub fn behind_rom_dispatcher(self) -> Self {
         Self { routine_depth: 16, ..self }
@@ -158,6 +157,40 @@ impl<S: TrapServer> Dispatcher<S> {
         memory: &mut M,
         word: u16,
     ) -> Result<Served, BusError> {
+        self.serve_routine(cpu, memory, word, self.routine_depth)
+    }
+
+    /// The same behind a real ROM's dispatcher, which saves A0 too unless `word` has bit 8.
+    pub(super) fn serve_rom_routine<C: Cpu + ?Sized, M: Memory + ?Sized>(
+        &mut self,
+        cpu: &mut C,
+        memory: &mut M,
+        word: u16,
+    ) -> Result<Served, BusError> {
+        // A System may run a callback on a stack of its own, so only a frame that is gone counts.
+        self.abandon_if(memory, |_| false);
+        let depth = if word & TrapFlags::RETURNS_A0.bits() == 0 { 32 } else { 28 };
+        self.serve_routine(cpu, memory, word, depth)
+    }
+
+    /// Where the running callbacks return to.
+    pub(super) fn return_addresses(&mut self) -> alloc::vec::Vec<u32> {
+        self.manager()
+            .context
+            .waiting
+            .iter()
+            .filter_map(|waiting| waiting.note::<Frame>()?.returns_to)
+            .collect()
+    }
+
+    /// `depth` is how far an OS routine's stack pointer is below its caller's.
+    fn serve_routine<C: Cpu + ?Sized, M: Memory + ?Sized>(
+        &mut self,
+        cpu: &mut C,
+        memory: &mut M,
+        word: u16,
+        depth: u32,
+    ) -> Result<Served, BusError> {
         let d1 = cpu.register(D1) as u16;
         let word = match word {
             _ if words::is_toolbox(word) => word,
@@ -167,7 +200,7 @@ impl<S: TrapServer> Dispatcher<S> {
             }
             _ => word | TrapFlags::RETURNS_A0.bits(),
         };
-        let bias = if words::is_toolbox(word) { 0 } else { self.routine_depth - 4 };
+        let bias = if words::is_toolbox(word) { 0 } else { depth - 4 };
         self.enter(cpu, memory, word, true, bias)
     }
 
@@ -226,12 +259,21 @@ impl<S: TrapServer> Dispatcher<S> {
         cpu: &C,
         memory: &mut M,
     ) {
-        while let Some((_, Frame { stack, active_stack, returns_to: Some(_), .. })) =
-            self.innermost(|_| true)
-        {
-            let is_popped = cpu.active_stack() == active_stack
-                && stack.mode.strip(cpu.register(SP)) >= stack.mode.strip(stack.sp);
-            let is_running = !is_popped && stack.long(memory, 4_u32.wrapping_neg()) == Ok(STUB);
+        self.abandon_if(memory, |Frame { stack, active_stack, .. }| {
+            cpu.active_stack() == *active_stack
+                && stack.mode.strip(cpu.register(SP)) >= stack.mode.strip(stack.sp)
+        });
+    }
+
+    /// Gives up each innermost trap whose callback's frame `is_popped`, or has been written over.
+    fn abandon_if<M: Memory + ?Sized>(
+        &mut self,
+        memory: &mut M,
+        is_popped: impl Fn(&Frame) -> bool,
+    ) {
+        while let Some((_, frame @ Frame { returns_to: Some(_), .. })) = self.innermost(|_| true) {
+            let is_running =
+                !is_popped(&frame) && frame.stack.long(memory, 4_u32.wrapping_neg()) == Ok(STUB);
             if is_running || !self.abandon(memory) {
                 break;
             }

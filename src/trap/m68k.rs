@@ -40,9 +40,9 @@ impl Cpu for CpuCore {
 /// An `m68k` bus as [`Memory`], through its `try_` accesses. A bus that can copy blocks quickly
 /// does better to implement [`Memory`] itself.
 #[derive(Debug)]
-pub struct M68kBus<'a, B>(Lent<'a, B>);
+pub struct M68kBus<'a, B: ?Sized>(Lent<'a, B>);
 
-impl<'a, B: AddressBus> M68kBus<'a, B> {
+impl<'a, B: AddressBus + ?Sized> M68kBus<'a, B> {
     /// Borrows the bus for the length of a call.
     pub fn new(bus: &'a mut B) -> Self {
         Self(Lent::new(bus))
@@ -53,7 +53,7 @@ fn bus_error(fault: BusFault) -> BusError {
     BusError::new(fault.address)
 }
 
-impl<B: AddressBus> Memory for M68kBus<'_, B> {
+impl<B: AddressBus + ?Sized> Memory for M68kBus<'_, B> {
     fn read_u8(&self, address: u32) -> Result<u8, BusError> {
         self.0.owner().try_read_byte(address).map_err(bus_error)
     }

@@ -9,12 +9,15 @@ mod dispatcher;
 mod m68k;
 mod os;
 mod pascal;
+mod rom_hook;
+mod rom_tables;
 mod serve;
 mod toolbox;
 pub mod words;
 
 pub use cpu::{Cpu, split};
 pub use dispatcher::{Dispatcher, Served};
+pub use rom_hook::RomHook;
 
 #[cfg(feature = "m68k")]
 pub use self::m68k::M68kBus;

@@ -217,6 +217,13 @@ impl MemoryManager {
     }
 }
 
+impl MemoryManager {
+    /// Whether the innermost suspended call is a trap, which ends in registers, and not the host's.
+    pub fn awaits_for_trap(&self) -> bool {
+        self.calls_waiting().next_back().is_some_and(|call| call.caller.is_trap())
+    }
+}
+
 impl From<Progress> for Outcome {
     fn from(progress: Progress) -> Self {
         match progress {

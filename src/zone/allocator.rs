@@ -34,7 +34,7 @@ macro_rules! hot_calls {
         impl Allocator {$(
             #[inline(never)]
             pub fn $name<M: Bus>(&mut self, memory: &mut M, context: &mut Context, $($argument: $ty),*) -> Step<$out> {
-                if cfg!(small) {
+                if cfg!(small) || context.is_still {
                     return self.open(memory, context, |zone| zone.$name($($argument),*));
                 }
                 let heap = &mut self.heap;
@@ -108,7 +108,10 @@ impl Allocator {
         reserve_mem(size: u32) -> () = |zone| zone.reserve_mem(size);
         max_mem() -> u32 = |zone| zone.max_mem();
         max_block(margin: u32) -> u32 = |zone| zone.max_block(margin);
-        extend(limit: Option<u32>) -> bool = |zone| zone.extend(limit);
+                extend(limit: Option<u32>) -> bool = |zone| zone.extend(limit);
+        attach_block(data: u32, to: u32) -> () = |zone| zone.attach_block(data, to);
+        detach_block(handle: u32) -> u32 = |zone| zone.detach_block(handle);
+
 
 
         purge_space() -> PurgeSpace = |zone| zone.heap().purge_space().map_err(Stop::from);

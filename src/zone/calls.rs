@@ -145,6 +145,27 @@ pub(super) trait Calls<'a, M: Bus + ?Sized + 'a, F: Format>: Placement<'a, M, F>
         Ok(())
     }
 
+    fn attach_block(&mut self, data: u32, to: u32) -> Step<()> {
+        let heap = self.heap();
+        let block = heap.pointer_block(data)?;
+        if heap.own_block(to)?.is_some() || (block.at..block.end()).contains(&to) {
+            return Err(bad_handle(to).into());
+        }
+        check_writable(heap, to)?;
+        let block = heap.make_relocatable(block, to)?;
+        report_refilled(heap, to, block);
+        Ok(())
+    }
+
+    fn detach_block(&mut self, handle: u32) -> Step<u32> {
+        let heap = self.heap();
+        let live = heap.own_block(handle)?.ok_or(nil_handle(handle))?;
+        check_writable(heap, handle)?;
+        let block = heap.make_nonrelocatable(live)?;
+        heap.report_purged(handle, live.block);
+        Ok(block.data(heap.mode()))
+    }
+
     /// `SetHandleSize` or `SetPtrSize`. `handle` is the subject's, or a fake that points to it, or 0.
     fn resize_block(&mut self, subject: Subject, handle: u32, size: u32) -> Step<()> {
         let size = check_size(size)?;
@@ -182,7 +203,8 @@ pub(super) trait Calls<'a, M: Bus + ?Sized + 'a, F: Format>: Placement<'a, M, F>
         if self.heap().context.resumed::<MovingFake>().is_none() {
             match self.resize(subject, size) {
                 Err(Stop::Failed(Error::MemFull(_)))
-                    if !self.heap().fake(variable)?.state.is_locked() =>
+                    if !self.heap().fake(variable)?.state.is_locked()
+                        && !self.heap().context.is_still =>
                 {
                     self.heap().name_moving(variable)
                 }
@@ -252,6 +274,9 @@ pub(super) trait Calls<'a, M: Bus + ?Sized + 'a, F: Format>: Placement<'a, M, F>
 
     /// Purges every purgeable block, lowest first, and gives the largest that would then fit.
     fn max_mem(&mut self) -> Step<u32> {
+        if self.heap().context.is_still {
+            return self.compact_mem(crate::heap::ALL / 2);
+        }
         let at = self.heap().context.resumed().map_or(0, |PurgingAll(at)| at);
         if let Some(warned) = self.heap().warned_handle()
             && let Some(free) = self.purge_warned(warned)?

@@ -24,9 +24,21 @@ pub enum Call {
         from: Handle,
         to: Handle,
     },
+    /// Makes a pointer's block that of the empty handle `to`, in the same zone, where it lies. It is
+    /// then unlocked and unpurgeable.
+    AttachBlock {
+        block: Ptr,
+        to: Handle,
+    },
+    /// Makes a handle's block a pointer's, where it lies, and gives that. The handle is left empty.
+    DetachBlock(Handle),
+    /// Frees the block whose contents start at an address. If it is a handle's, locked or not, that is
+    /// left empty, with no warning.
+    DisposeBlock(Ptr),
     RecoverHandle(Ptr),
     HandleZone(Handle),
     MoveHHi(Handle),
+    HLockHi(Handle),
     HGetState(Handle),
     /// `HSetState` and the six calls that change one flag: `clear` goes, and then `set` comes.
     ChangeState {
@@ -54,6 +66,17 @@ pub enum Call {
     MoreMasters,
     MoreMasterPointers(u32),
 
+    /// `BlockMove`, or with `is_data` `BlockMoveData`. Make it quiet to leave `MemErr` as they do.
+    BlockMove {
+        from: Ptr,
+        to: Ptr,
+        len: u32,
+        is_data: bool,
+    },
+    BlockZero {
+        to: Ptr,
+        len: u32,
+    },
     PtrToHand {
         from: Ptr,
         len: u32,
@@ -135,12 +158,13 @@ pub struct Invocation {
     pub(crate) call: Call,
     pub(crate) zone: ZoneChoice,
     pub(crate) is_quiet: bool,
+    pub(crate) is_still: bool,
 }
 
 impl From<Call> for Invocation {
     #[inline]
     fn from(call: Call) -> Self {
-        Self { call, zone: ZoneChoice::Current, is_quiet: false }
+        Self { call, zone: ZoneChoice::Current, is_quiet: false, is_still: false }
     }
 }
 
@@ -155,6 +179,15 @@ impl Invocation {
     #[inline]
     pub fn quiet(self) -> Self {
         Self { is_quiet: true, ..self }
+    }
+
+    /// Moves and purges nothing, and calls no one back, for a host that keeps the addresses of
+    /// unlocked blocks. New blocks, master pointers among them, take the lowest free space that fits,
+    /// or else growth, and a block is resized where it lies; failing that the call is `memFullErr`.
+    /// `MoveHHi` leaves its block, and `CompactMem` and `MaxMem` report on the free space as it is.
+    #[inline]
+    pub fn without_moving(self) -> Self {
+        Self { is_still: true, ..self }
     }
 }
 
@@ -173,6 +206,12 @@ impl Call {
     #[inline]
     pub fn quiet(self) -> Invocation {
         Invocation::from(self).quiet()
+    }
+
+    /// See [`Invocation::without_moving`].
+    #[inline]
+    pub fn without_moving(self) -> Invocation {
+        Invocation::from(self).without_moving()
     }
 
     /// `HLock`, `HPurge` or `HSetRBit`, by its flag.

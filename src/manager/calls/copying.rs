@@ -68,13 +68,16 @@ impl MemoryManager {
         to: Ptr,
         len: u32,
     ) -> Result<()> {
-        let result = match len.cast_signed() {
-            ..=0 => Ok(()),
-            _ => self
-                .probe(memory, to.address(), len)
-                .and_then(|to| Ok(memory.fill_bytes(to, len, 0)?)),
-        };
+        let result = self.zero(memory, to, len);
         self.after_copy(memory, result)
+    }
+
+    pub(super) fn zero<M: Memory + ?Sized>(&self, memory: &mut M, to: Ptr, len: u32) -> Result<()> {
+        if len.cast_signed() > 0 {
+            let to = self.probe(memory, to.address(), len)?;
+            memory.fill_bytes(to, len, 0)?;
+        }
+        Ok(())
     }
 
     /// In debugging mode the check follows a copy, so that an overrun fails in the call that made it.

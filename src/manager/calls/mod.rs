@@ -6,6 +6,7 @@ mod disposal;
 mod fakes;
 mod methods;
 mod munger;
+mod names;
 mod perform;
 mod short_cut;
 pub(super) mod signature;

@@ -4,8 +4,8 @@ use super::copying::Source;
 use super::target::Target;
 use crate::error::{Error, Result, check_size};
 use crate::heap::{GrowGlobals, Step, Stop, Subject};
-use crate::layout::globals;
 use crate::layout::zone_header::{GZ_PROC, InitParams};
+use crate::layout::{HandleState, globals};
 use crate::zone::Guest;
 
 use crate::manager::zones::Referent;
@@ -22,7 +22,9 @@ impl MemoryManager {
         caller: Caller,
     ) -> Progress {
         self.owes_scramble = self.debugging.contains(Debugging::SCRAMBLE)
-            && invocation.call.signature().may_move_blocks;
+            && invocation.call.signature().may_move_blocks
+            && !invocation.is_still;
+        self.context.is_still = invocation.is_still;
         self.context.grow_globals = GrowGlobals::default();
         if !self.context.waiting.is_empty() {
             self.context.load_grow_globals(memory);
@@ -31,6 +33,7 @@ impl MemoryManager {
             Ok(()) => self.perform(memory, invocation),
             Err(error) => Err(error.into()),
         };
+        self.context.is_still = false;
         match step {
             Ok(reply) => self.conclude(memory, invocation, caller, Ok(reply)),
             Err(Stop::Failed(error)) => self.conclude(memory, invocation, caller, Err(error)),
@@ -131,6 +134,36 @@ impl MemoryManager {
                 }
                 self.give_block_in(memory, home, plain!(from), plain!(to))?.into()
             }
+            Call::AttachBlock { block, to } => {
+                let home = self.zone_of(memory, Target::Handle(plain!(to)))?;
+                if self.zone_of(memory, Target::Ptr(plain!(block)))? != home {
+                    return Err(Error::OtherZone(to).into());
+                }
+                on!(Target::Ptr(plain!(block)), attach_block(plain!(block), plain!(to))).into()
+            }
+            Call::DetachBlock(handle) => {
+                on!(Target::Block(plain!(handle)), detach_block(plain!(handle))).into()
+            }
+            Call::DisposeBlock(ptr) => {
+                if let Ok(handle) = self.recover(memory, choice, ptr) {
+                    on!(Target::Block(handle), detach_block(handle));
+                }
+                self.dispose_pointer(memory, plain!(ptr))?.into()
+            }
+            Call::HLockHi(handle) => {
+                match self.perform(memory, Call::MoveHHi(handle).into()) {
+                    // These cannot move, and can be locked.
+                    Ok(_)
+                    | Err(Stop::Failed(
+                        Error::MoveLocked(_)
+                        | Error::ReadOnly(_)
+                        | Error::BadHandle(_)
+                        | Error::NilHandle(_),
+                    )) => {}
+                    failed => return failed,
+                }
+                self.perform(memory, Call::set_flags(handle, HandleState::LOCKED).into())?
+            }
             Call::RecoverHandle(ptr) => self.recover(memory, choice, ptr)?.into(),
             Call::HandleZone(handle) => self.zone_address_of(memory, plain!(handle))?.into(),
             Call::MoveHHi(handle) => {
@@ -192,6 +225,13 @@ impl MemoryManager {
                 on!(chosen, more_masters(Some(count).filter(|&count| count > 0))).into()
             }
 
+            Call::BlockMove { from, to, len, is_data: true } => {
+                self.copy_data(memory, from.address(), to.address(), len).map(drop)?.into()
+            }
+            Call::BlockMove { from, to, len, .. } => {
+                self.copy_code(memory, from.address(), to.address(), len)?.into()
+            }
+            Call::BlockZero { to, len } => self.zero(memory, to, len)?.into(),
             Call::PtrToHand { from, len } => {
                 self.copy_to_new(memory, choice, Source::Ptr(from.address(), len))?.into()
             }

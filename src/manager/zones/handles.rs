@@ -74,8 +74,8 @@ impl Zones {
             if block.is_nonrelocatable() {
                 if let Some((key, zone)) = self.claimed(memory, block.link, mode)?
                     && self.allocator(key).pointer(memory, header.data()).is_ok()
-                    && !(zone.holds_long(handle)
-                        && zone.follow_free_masters(memory, handle) == Ok(handle))
+// A free master pointer may lead to the first in a block of them.
+&& !(zone.holds_long(handle) && self.allocator(key).heap.holds_masters(memory, block, header.data()))
                 {
                     fake = fake.or(Some(Referent::Fake(key, header)));
                 }

@@ -2,7 +2,7 @@
 
 use super::handles::Referent;
 use crate::heap::BlockInfo;
-use crate::layout::{Block, Bounds};
+use crate::layout::{Block, BlockKind, Bounds};
 use crate::manager::{Argument, Call, MemoryManager};
 use crate::memory::{Handle, Memory, Ptr, ReadOnly};
 
@@ -62,10 +62,10 @@ impl MemoryManager {
         let zone = zones.allocator(key);
         let Some(header) = zone.header(memory, handle).ok()? else {
             let holder = zone.block_at(memory, handle).ok()??;
-            let zone = zone.heap.bounds();
-            return self
-                .holds_masters(memory, zone, holder)
-                .then(|| Place::new(memory, zone, None));
+            return zone
+                .heap
+                .holds_masters(memory, holder, handle)
+                .then(|| Place::new(memory, zone.heap.bounds(), None));
         };
         let mut place = Place::new(memory, zone.heap.bounds(), Some(header.live.block));
         // A header in ROM need not name its handle.
@@ -86,11 +86,17 @@ impl MemoryManager {
         Some(Place::new(memory, zone, Some(block)))
     }
 
-    /// Whether a nonrelocatable block could be one of master pointers. One that has room for only
-    /// one is a host's handle, unless that is all the zone makes at a time.
-    fn holds_masters(&self, memory: &dyn Memory, zone: Bounds, block: Block) -> bool {
-        block.logical_size(zone.mode) > 4
-            || memory.read_u16(zone.start + crate::layout::zone_header::MORE_MAST) == Ok(1)
+    /// Whether `handle` is in a block of master pointers, and holds nil or leads to another such.
+    fn is_free_master(&self, memory: &dyn Memory, handle: u32) -> bool {
+        let is_slot = |slot: u32| {
+            let zones = &mut *self.zones.borrow_mut();
+            let Some((key, Ok(Some(holder)))) = zones.resolve(memory, slot) else { return false };
+            zones.allocator(key).heap.holds_masters(memory, holder, slot)
+        };
+        is_slot(handle)
+            && memory
+                .read_u32(handle)
+                .is_ok_and(|next| self.strip(next) == 0 || is_slot(self.strip(next)))
     }
 
     /// Whether a trap for `call` is declined, because it is on something that the manager did not make.
@@ -99,12 +105,10 @@ impl MemoryManager {
             return false;
         }
         let is_our_handle = |handle: u32| {
-            handle == 0 || self.place_of_handle(memory, handle).is_some() || {
-                // One that was disposed of is still ours, to refuse.
-                let zones = &mut *self.zones.borrow_mut();
-                let zone = zones.resolve(memory, handle).map(|(key, _)| zones.bounds(key));
-                zone.is_some_and(|zone| zone.follow_free_masters(memory, handle) == Ok(handle))
-            }
+            // One that was disposed of is still ours, to refuse.
+            handle == 0
+                || self.place_of_handle(memory, handle).is_some()
+                || self.is_free_master(memory, handle)
         };
         let is_our_ptr = |ptr: Ptr| match call {
             _ if self.strip(ptr.address()) == 0 => true,
@@ -118,7 +122,12 @@ impl MemoryManager {
             {
                 false
             }
-            _ => self.place_of_address(memory, self.strip(ptr.address())).is_some(),
+            // The host may have an arena of its own in a pointer's block.
+            _ => self.place_of_address(memory, self.strip(ptr.address())).is_some_and(|place| {
+                place.block.is_none_or(|block| {
+                    block.kind != BlockKind::Nonrelocatable || block.data == self.strip_address(ptr)
+                })
+            }),
         };
         !call.signature().arguments().all(|argument| match argument {
             Argument::Handle(handle) => is_our_handle(self.strip(handle.address())),
