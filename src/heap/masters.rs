@@ -59,16 +59,19 @@ impl HeapState {
     }
 
     /// The last free master pointer, which holds nil as an empty handle does. The walk is spared while
-    /// the last one found still holds nil and, if that is `suspect`, the list starts where it did.
+    /// the last one found still holds nil and, if that is `suspect`, its link still leads to it.
     fn last_free_master(&mut self, memory: &dyn Memory, suspect: u32) -> Result<u32> {
         let (bounds, last) = (self.bounds, self.last_free_master);
         let first = bounds.strip(memory.read_u32(bounds.start + H_FST_FREE)?);
-        let is_unchanged = first == self.first_when_walked || (last != suspect && first != suspect);
+        let is_unchanged = (last != suspect && first != suspect)
+            || (last == suspect && memory.read_u32(self.link_to_last) == Ok(last));
         if !(self.index.is_on() && last != 0 && is_unchanged && memory.read_u32(last) == Ok(0)) {
-            let masters = &mut self.masters;
-            self.last_free_master =
-                bounds.follow_free_masters(memory, |free| _ = masters.insert(free))?;
-            self.first_when_walked = first;
+            let (masters, mut links) = (&mut self.masters, [bounds.start + H_FST_FREE; 2]);
+            self.last_free_master = bounds.follow_free_masters(memory, |free| {
+                masters.insert(free);
+                links = [links[1], free];
+            })?;
+            self.link_to_last = links[0];
         }
         Ok(self.last_free_master)
     }

@@ -47,8 +47,8 @@ pub(crate) struct HeapState {
     pub tenants: BTreeSet<u32>,
     /// The last master pointer on the free list; 0 if that is not known.
     pub(super) last_free_master: u32,
-    /// The first, when the list was last followed.
-    pub(super) first_when_walked: u32,
+    /// What led to it when the list was last followed.
+    pub(super) link_to_last: u32,
 }
 
 impl HeapState {
@@ -66,7 +66,7 @@ impl HeapState {
             masters: Masters::default(),
             tenants: BTreeSet::new(),
             last_free_master: 0,
-            first_when_walked: 0,
+            link_to_last: 0,
         }
     }
 
