@@ -22,6 +22,9 @@ pub enum Error {
     /// `memWZErr`: the pointer is not that of a nonrelocatable block.
     #[error("{0:#x} is not a nonrelocatable block (memWZErr)")]
     BadPtr(Ptr),
+    /// `memAdrErr`: an access through [`Blocks`](crate::Blocks) goes past the end of its block.
+    #[error("{0:#x} is past the end of the block (memAdrErr)")]
+    OutOfBounds(Ptr),
     /// `memBCErr`: `RecoverHandle` was given something other than a relocatable block's contents.
     #[error("{0:#x} is not a relocatable block (memBCErr)")]
     NotRelocatable(Ptr),
@@ -99,7 +102,7 @@ impl Error {
             | Self::TooManyZones
             | Self::CallbackLimit(_) => -108,
             Self::NilHandle(_) => -109,
-            Self::Bus(_) => -110,
+            Self::Bus(_) | Self::OutOfBounds(_) => -110,
             Self::BadHandle(_) | Self::BadPtr(_) => -111,
             Self::PurgeLocked(_) => -112,
             Self::ZoneGone(_)
@@ -140,6 +143,7 @@ impl Error {
             | Self::OtherZone(handle)
             | Self::CallbackLimit(handle) => Some(Ptr::new(handle.address())),
             Self::BadPtr(ptr)
+            | Self::OutOfBounds(ptr)
             | Self::ReadOnlyPtr(ptr)
             | Self::Relocatable(ptr)
             | Self::NoPartition(ptr)

@@ -4,8 +4,10 @@
 //! | To | Start at |
 //! |---|---|
 //! | Use one heap, with no Mac around it | [`Zone`] |
-//! | Port C or Pascal | [`toolbox`] |
+//! | Port C or Pascal, with the Toolbox's names and `MemError` | [`toolbox`] |
+//! | Read and write what is in blocks, in either | [`Blocks`] |
 //! | Serve an emulator's traps | [`trap`], [`MemoryManager`] and [`Memory`] |
+//! | Stand in for a real ROM's routines | [`trap::RomHook`] |
 //! | Allocate for a Toolbox of your own | [`Call`], [`MemoryManager::find_address`] and [`Launch`] |
 //! | Look inside a heap | [`inspect`] and [`Debugging`] |
 //!
@@ -14,7 +16,9 @@
 //! | `cli` (default) | The `maczone` command, and `script` |
 //! | `script` | The module `script`: playing and recording call scripts |
 //! | `m68k` | An adapter for the `m68k` crate, in [`trap`] |
-//! | `testing` | The module `testing`: random calls and a shadow model |
+//! | `testing` | The module `testing`: finding the bugs in an integration, or in a Memory Manager of your own |
+//! | `quickcheck` | `Arbitrary` for that module's operations |
+//! | `std` | `Read`, `Write` and `Seek` over a handle |
 //!
 //! Without `std`, which `script` turns on, the library needs only `alloc`.
 
@@ -22,6 +26,7 @@
 
 extern crate alloc;
 
+mod blocks;
 mod error;
 mod heap;
 pub mod inspect;
@@ -49,6 +54,9 @@ pub mod globals {
     };
 }
 
+#[cfg(feature = "std")]
+pub use blocks::Cursor;
+pub use blocks::{Blocks, Field, Locked};
 pub use error::{Error, FaultKind, Result, StateFault};
 pub use heap::{MAX_CALLBACK_DEPTH, MAX_CALLBACKS, MaxMem, PurgeSpace};
 pub use layout::{BlockKind, HandleState, Mode, ZoneFlags};

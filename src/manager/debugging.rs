@@ -21,6 +21,7 @@ bitflags::bitflags! {
     }
 }
 
+/// # Debugging
 impl MemoryManager {
     /// Sets the debugging modes.
     pub fn set_debugging(&mut self, debugging: Debugging) {

@@ -20,6 +20,7 @@ pub(crate) use callbacks::closures::Owner;
 pub(crate) use callbacks::waiting::{CLOSURE_STAND_IN, OWNERS_FUNCTION};
 pub(crate) use callbacks::waiting::{Caller, Progress};
 pub use calls::call::{Call, Invocation, Reply, ZoneChoice};
+pub(crate) use calls::munger::search;
 pub use calls::signature::Signature;
 pub(crate) use calls::signature::{Argument, Returns};
 pub use debugging::Debugging;
@@ -82,6 +83,7 @@ pub struct MemoryManager {
     damage: Option<Damage>,
 }
 
+/// # Setting up
 impl MemoryManager {
     /// A manager that writes nothing until it is called. Use it on RAM that already has zones, or
     /// make them with [`init_zone`](Self::init_zone). [`MacBuilder`] lays out a whole Mac.

@@ -34,6 +34,25 @@ macro_rules! address_type {
             }
         }
 
+        /// The address in hexadecimal, as `$0001F2A4`.
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(&alloc::format!("${:08X}", self.0))
+            }
+        }
+
+        impl From<$name> for u32 {
+            fn from(address: $name) -> Self {
+                address.0
+            }
+        }
+
+        impl fmt::UpperHex for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::UpperHex::fmt(&self.0, f)
+            }
+        }
+
         impl fmt::LowerHex for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 fmt::LowerHex::fmt(&self.0, f)

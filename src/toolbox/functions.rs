@@ -17,10 +17,11 @@ type PurgeProc<M> = dyn FnMut(&mut Toolbox<M>, Handle);
 type Pair<M> = Closures<GrowZone<M>, PurgeProc<M>>;
 pub(super) type Functions<M> = Rc<RefCell<BTreeMap<ZoneKey, Pair<M>>>>;
 
+/// # Callbacks
 impl<M: Memory> Toolbox<M> {
     /// Installs the current zone's grow-zone function. It returns nonzero if it has made room, and
     /// is not called from within itself. `mac.SetGrowZone(|_, _| 0)` is as good as none.
-    pub fn SetGrowZone(&mut self, function: impl Fn(&mut Self, Size) -> i32 + 'static) {
+    pub fn SetGrowZone(&mut self, function: impl FnMut(&mut Self, Size) -> i32 + 'static) {
         // The call is for `MemError`.
         if self.call(Call::SetGrowZone(Ptr::NIL)).is_ok() {
             self.install(GZ_PROC, |pair| pair.grow_zone.set(Some(Box::new(function))));
@@ -29,7 +30,7 @@ impl<M: Memory> Toolbox<M> {
 
     /// C's `GetZone()->purgeProc = procedure`. A call that it makes fails rather than purge another
     /// block there. `MemError` is left alone.
-    pub fn SetPurgeProc(&mut self, procedure: impl Fn(&mut Self, Handle) + 'static) {
+    pub fn SetPurgeProc(&mut self, procedure: impl FnMut(&mut Self, Handle) + 'static) {
         self.install(PURGE_PROC, |pair| pair.purge_warning.set(Some(Box::new(procedure))));
     }
 
@@ -43,7 +44,7 @@ impl<M: Memory> Toolbox<M> {
     }
 
     /// Makes a call, and runs the functions that were installed here when it asks for them.
-    pub(super) fn call(&mut self, call: impl Into<Invocation>) -> Result<Reply> {
+    pub(crate) fn call(&mut self, call: impl Into<Invocation>) -> Result<Reply> {
         self.invoke(call.into())
     }
 

@@ -22,6 +22,7 @@ use alloc::vec::Vec;
 use core::fmt;
 
 use self::functions::Functions;
+use crate::blocks::Blocks;
 use crate::error::{Error, Result};
 use crate::manager::{MacBuilder, MemoryManager};
 use crate::memory::{FlatMemory, Handle, Memory, Ptr, zeroed};
@@ -64,8 +65,8 @@ constants! {
 
 /// A manager and its memory, with a method for each Toolbox routine.
 pub struct Toolbox<M = Vec<u8>> {
-    manager: MemoryManager,
-    memory: M,
+    pub(crate) manager: MemoryManager,
+    pub(crate) memory: M,
     functions: Functions<M>,
 }
 
@@ -99,17 +100,18 @@ impl<M: Memory> Toolbox<M> {
     }
 }
 
+/// # Contents
+///
+/// [`Blocks`] has numbers, records, slices and files.
 impl<M: FlatMemory> Toolbox<M> {
     /// C's `**handle`: the contents of a relocatable block. They cannot be kept across a call.
     pub fn bytes(&self, handle: Handle) -> Result<&[u8]> {
-        let (data, len) = self.handle_contents(handle)?;
-        Ok(self.memory.slice(data, len)?)
+        self.bytes_at(handle)
     }
 
     /// The contents of a relocatable block, for writing.
     pub fn bytes_mut(&mut self, handle: Handle) -> Result<&mut [u8]> {
-        let (data, len) = self.handle_contents(handle)?;
-        Ok(self.memory.slice_mut(data, len)?)
+        self.bytes_at_mut(handle)
     }
 
     /// C's `*ptr`: the contents of a nonrelocatable block.
@@ -122,14 +124,6 @@ impl<M: FlatMemory> Toolbox<M> {
     pub fn ptr_bytes_mut(&mut self, ptr: Ptr) -> Result<&mut [u8]> {
         let (data, len) = self.ptr_contents(ptr)?;
         Ok(self.memory.slice_mut(data, len)?)
-    }
-
-    fn handle_contents(&self, handle: Handle) -> Result<(u32, usize)> {
-        let place = self.manager.find_handle(&self.memory, handle);
-        let refusal =
-            if place.is_some() || handle.is_nil() { Error::NilHandle } else { Error::BadHandle };
-        let block = place.and_then(|place| place.block).ok_or(refusal(handle))?;
-        Ok((block.data.address(), block.logical_size as usize))
     }
 
     fn ptr_contents(&self, ptr: Ptr) -> Result<(u32, usize)> {

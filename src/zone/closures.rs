@@ -9,6 +9,7 @@ use crate::layout::zone_header::{GZ_PROC, PURGE_PROC};
 use crate::memory::Watch;
 use crate::memory::{Handle, Memory, Watched};
 
+/// # Callbacks
 impl<M: Memory> Zone<M> {
     /// Installs the function that is called when compacting, growing and purging have all failed.
     /// It returns true if it has made something free or purgeable, and is then called again if

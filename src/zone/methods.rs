@@ -2,13 +2,21 @@
 
 use super::{Allocator, Header, Zone};
 use crate::error::{Error, Result};
-use crate::heap::{MaxMem, PurgeSpace, Subject};
+use crate::heap::{BlockInfo, MaxMem, PurgeSpace, Subject};
 use crate::layout::HandleState;
 use crate::memory::Watch;
 use crate::memory::{Handle, Memory, Ptr, Watched};
 
+/// # Handles
 impl<M: Memory> Zone<M> {
     /// Allocates a relocatable block, unlocked and unpurgeable. Its contents are not set.
+    ///
+    /// ```
+    /// # let mut zone = maczone::Zone::new(4096)?;
+    /// let handle = zone.new_handle(5)?;
+    /// zone.bytes_mut(handle)?.copy_from_slice(b"hello");
+    /// # Ok::<(), maczone::Error>(())
+    /// ```
     #[doc(alias = "NewHandle")]
     #[inline]
     pub fn new_handle(&mut self, size: u32) -> Result<Handle> {
@@ -30,6 +38,14 @@ impl<M: Memory> Zone<M> {
     }
 
     /// Frees a handle and its block, if it has one. Nil is accepted.
+    ///
+    /// ```
+    /// # let mut zone = maczone::Zone::new(4096)?;
+    /// let handle = zone.new_handle(40)?;
+    /// zone.dispose_handle(handle)?;
+    /// assert!(zone.bytes(handle).is_err());
+    /// # Ok::<(), maczone::Error>(())
+    /// ```
     #[doc(alias = "DisposeHandle")]
     #[inline]
     pub fn dispose_handle(&mut self, handle: Handle) -> Result<()> {
@@ -44,6 +60,14 @@ impl<M: Memory> Zone<M> {
     }
 
     /// Resizes a handle's block, keeping its contents. An unlocked block may move.
+    ///
+    /// ```
+    /// # let mut zone = maczone::Zone::new(4096)?;
+    /// let handle = zone.new_handle_clear(2)?;
+    /// zone.set_handle_size(handle, 400)?;
+    /// assert_eq!(zone.bytes(handle)?[..2], [0, 0]);
+    /// # Ok::<(), maczone::Error>(())
+    /// ```
     #[doc(alias = "SetHandleSize")]
     pub fn set_handle_size(&mut self, handle: Handle, size: u32) -> Result<()> {
         let handle = self.not_nil(handle)?;
@@ -51,6 +75,14 @@ impl<M: Memory> Zone<M> {
     }
 
     /// Gives a handle a new block, emptying it first if need be.
+    ///
+    /// ```
+    /// # let mut zone = maczone::Zone::new(4096)?;
+    /// let handle = zone.new_empty_handle()?;
+    /// zone.reallocate_handle(handle, 40)?;
+    /// assert_eq!(zone.get_handle_size(handle)?, 40);
+    /// # Ok::<(), maczone::Error>(())
+    /// ```
     #[doc(alias = "ReallocateHandle")]
     pub fn reallocate_handle(&mut self, handle: Handle, size: u32) -> Result<()> {
         let handle = self.not_nil(handle)?;
@@ -81,7 +113,10 @@ impl<M: Memory> Zone<M> {
             contents => contents.map(|(data, _)| Ptr::new(data)),
         }
     }
+}
 
+/// # Locking and purging
+impl<M: Memory> Zone<M> {
     /// A handle's flags.
     #[doc(alias = "HGetState")]
     pub fn h_get_state(&mut self, handle: Handle) -> Result<HandleState> {
@@ -95,6 +130,16 @@ impl<M: Memory> Zone<M> {
     }
 
     /// Keeps a block from being moved or purged. Locks do not nest.
+    ///
+    /// ```
+    /// # let mut zone = maczone::Zone::new(4096)?;
+    /// let handle = zone.new_handle(40)?;
+    /// zone.h_lock(handle)?;
+    /// let data = zone.master_pointer(handle)?;
+    /// zone.new_ptr(100)?;
+    /// assert_eq!(zone.master_pointer(handle)?, data);
+    /// # Ok::<(), maczone::Error>(())
+    /// ```
     #[doc(alias = "HLock")]
     pub fn h_lock(&mut self, handle: Handle) -> Result<()> {
         self.change_state(handle, |state| state | HandleState::LOCKED)
@@ -107,6 +152,15 @@ impl<M: Memory> Zone<M> {
     }
 
     /// Marks a block purgeable.
+    ///
+    /// ```
+    /// # let mut zone = maczone::Zone::new(4096)?;
+    /// let cache = zone.new_handle(3000)?;
+    /// zone.h_purge(cache)?;
+    /// zone.new_handle(3000)?;
+    /// assert!(zone.master_pointer(cache)?.is_nil());
+    /// # Ok::<(), maczone::Error>(())
+    /// ```
     #[doc(alias = "HPurge")]
     pub fn h_purge(&mut self, handle: Handle) -> Result<()> {
         self.change_state(handle, |state| state | HandleState::PURGEABLE)
@@ -145,8 +199,19 @@ impl<M: Memory> Zone<M> {
             failed => failed,
         }
     }
+}
 
+/// # Pointers
+impl<M: Memory> Zone<M> {
     /// Allocates a nonrelocatable block, low in the zone. Its contents are not set.
+    ///
+    /// ```
+    /// # let mut zone = maczone::Zone::new(4096)?;
+    /// let ptr = zone.new_ptr(2)?;
+    /// zone.ptr_bytes_mut(ptr)?.fill(7);
+    /// zone.dispose_ptr(ptr)?;
+    /// # Ok::<(), maczone::Error>(())
+    /// ```
     #[doc(alias = "NewPtr")]
     #[inline]
     pub fn new_ptr(&mut self, size: u32) -> Result<Ptr> {
@@ -179,7 +244,10 @@ impl<M: Memory> Zone<M> {
         let data = self.strip(ptr.address());
         self.run(|zone, memory, context| zone.resize(memory, context, Subject::Ptr(data), 0, size))
     }
+}
 
+/// # Free space
+impl<M: Memory> Zone<M> {
     /// Adds a block of master pointers.
     #[doc(alias = "MoreMasters")]
     pub fn more_masters(&mut self) -> Result<()> {
@@ -215,6 +283,14 @@ impl<M: Memory> Zone<M> {
     }
 
     /// Compacts until a block of `size` would fit, or to the end. Returns the size that would.
+    ///
+    /// ```
+    /// # let mut zone = maczone::Zone::new(4096)?;
+    /// let [first, _second] = [zone.new_handle(1500)?, zone.new_handle(1000)?];
+    /// zone.dispose_handle(first)?;
+    /// assert!(zone.compact_mem(4096)? > 2500);
+    /// # Ok::<(), maczone::Error>(())
+    /// ```
     #[doc(alias = "CompactMem")]
     pub fn compact_mem(&mut self, size: u32) -> Result<u32> {
         self.run(|zone, memory, context| zone.compact_mem(memory, context, size))
@@ -241,7 +317,7 @@ impl<M: Memory> Zone<M> {
     }
 
     #[inline(always)]
-    fn strip(&self, address: u32) -> u32 {
+    pub(crate) fn strip(&self, address: u32) -> u32 {
         self.allocator.borrow().heap.bounds().strip(address)
     }
 
@@ -268,9 +344,18 @@ impl<M: Memory> Zone<M> {
 
     /// The address and size of a handle's contents.
     pub(super) fn contents(&self, handle: Handle) -> Result<(u32, u32)> {
+        self.header_of(handle).map(|header| (header.data(), header.size()))
+    }
+
+    pub(crate) fn header_of(&self, handle: Handle) -> Result<Header> {
         let address = self.not_nil(handle)?;
-        let header = self.ask(|zone, memory| zone.header(memory, address))?;
-        header.map(|header| (header.data(), header.size())).ok_or(Error::NilHandle(handle))
+        self.ask(|zone, memory| zone.header(memory, address))?.ok_or(Error::NilHandle(handle))
+    }
+
+    pub(crate) fn block_at(&self, address: u32) -> Result<Option<BlockInfo>> {
+        let (bounds, block) =
+            (self.bounds()?, self.ask(|zone, memory| zone.block_at(memory, address))?);
+        Ok(block.map(|block| BlockInfo::new(&self.memory, bounds, block)))
     }
 
     pub(super) fn ptr_contents(&self, ptr: Ptr) -> Result<(u32, u32)> {

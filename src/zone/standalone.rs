@@ -5,9 +5,9 @@ use core::fmt;
 
 use super::{Allocator, Closures, GrowRequest};
 use crate::error::{Error, Result};
-use crate::heap::{Context, Damage, Growth, NewZone, Totals, check_on};
-use crate::layout::Bounds;
+use crate::heap::{BlockInfo, Context, Damage, Growth, NewZone, Totals, check_on};
 use crate::layout::zone_header::InitParams;
+use crate::layout::{BlockKind, Bounds};
 use crate::memory::{Buffer, FlatMemory, Handle, Memory, Ptr, Watched};
 use crate::options::Options;
 use crate::policy::{Family, geometry};
@@ -35,6 +35,8 @@ pub struct Zone<M = Buffer> {
     pub(super) context: Context,
     pub(super) family: &'static Family,
     pub(super) closures: Closures<GrowZone<M>, PurgeWarning<M>>,
+    /// `Debug` is for any `M`, and this needs memory.
+    describe: fn(&Self, &mut fmt::Formatter<'_>) -> fmt::Result,
 }
 
 impl Zone {
@@ -49,6 +51,7 @@ impl Zone {
     }
 }
 
+/// # The zone itself
 impl<M: Memory> Zone<M> {
     /// Lays out a new zone of `size` bytes at `start`. `memory` may be a `&mut`.
     #[doc(alias = "InitZone")]
@@ -83,6 +86,7 @@ impl<M: Memory> Zone<M> {
             context: Context::new(Growth::Never, family.has_read_only_zones),
             family,
             closures: Closures::default(),
+            describe: Self::describe,
         }
     }
 
@@ -159,11 +163,42 @@ impl<M: Memory> Zone<M> {
         self.allocator.get_mut().heap.set_indexed(indexed);
     }
 
+    fn describe(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let bounds = self.bounds().unwrap_or(self.allocator.borrow().heap.bounds());
+        let line = |f: &mut fmt::Formatter<'_>, block: Result<BlockInfo>| match block {
+            Ok(BlockInfo { data, kind: BlockKind::Free, physical_size, .. }) => {
+                write!(f, "{data}: {physical_size} bytes free")
+            }
+            Ok(BlockInfo { data, logical_size, handle: Some(handle), state, .. }) => {
+                write!(f, "{data}: {logical_size} bytes of handle {handle}")?;
+                state.iter_names().try_for_each(|(name, _)| write!(f, " {name}"))
+            }
+            Ok(BlockInfo { data, logical_size, .. }) => {
+                write!(f, "{data}: {logical_size} bytes, nonrelocatable")
+            }
+            Err(error) => write!(f, "{error}"),
+        };
+        let blocks = bounds
+            .walk(&self.memory)
+            .map(|block| block.map(|block| BlockInfo::new(&self.memory, bounds, block)));
+        let blocks: alloc::vec::Vec<_> =
+            blocks.map(|block| fmt::from_fn(move |f| line(f, block))).collect();
+        f.debug_struct("Zone")
+            .field("start", &self.start())
+            .field("size", &self.size())
+            .field("free", &self.free_mem().unwrap_or(0))
+            .field("blocks", &blocks)
+            .finish()
+    }
+
     pub(super) fn bounds(&self) -> Result<Bounds> {
         self.allocator.borrow().heap.current_bounds(&self.memory)
     }
 }
 
+/// # Contents
+///
+/// [`Blocks`](crate::Blocks) has numbers, records, slices and files.
 impl<M: FlatMemory> Zone<M> {
     /// The contents of a relocatable block.
     pub fn bytes(&self, handle: Handle) -> Result<&[u8]> {
@@ -192,8 +227,6 @@ impl<M: FlatMemory> Zone<M> {
 
 impl<M> fmt::Debug for Zone<M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Zone")
-            .field("bounds", &self.allocator.borrow().heap.bounds())
-            .finish_non_exhaustive()
+        (self.describe)(self, f)
     }
 }

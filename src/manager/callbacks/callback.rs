@@ -31,6 +31,16 @@ pub enum Callback {
 }
 
 impl Callback {
+    /// A call of a zone's grow-zone function, for an [`Implementation`](crate::trap::Implementation) to ask for.
+    pub fn grow_zone(zone: Ptr, routine: Ptr, needed: u32, root: Handle) -> Self {
+        Self::GrowZone { zone, routine, needed, root }
+    }
+
+    /// A call of a zone's purge warning, likewise.
+    pub fn purge_warning(zone: Ptr, routine: Ptr, handle: Handle) -> Self {
+        Self::PurgeWarning { zone, routine, handle }
+    }
+
     /// The address of the routine.
     pub fn routine(self) -> Ptr {
         match self {

@@ -27,6 +27,7 @@ pub(crate) struct Hooks {
     pub are_returned: bool,
 }
 
+/// # Closures and hooks
 impl MemoryManager {
     /// Installs a closure as the current zone's grow-zone function, for methods and traps alike.
     /// It returns true if it has made something free or purgeable. It is not called from within

@@ -30,6 +30,7 @@ impl Copying {
     }
 }
 
+/// # Copying bytes
 impl MemoryManager {
     /// Copies `len` bytes, which may overlap, and tells the observer. A negative count copies
     /// nothing. `MemErr` is left alone.

@@ -58,6 +58,7 @@ macro_rules! globals {
 
 const SYSTEM: ZoneChoice = ZoneChoice::System;
 
+/// # Any call, and the globals
 impl MemoryManager {
     /// Makes any call, in any zone, and runs it to its end as the named methods do.
     #[inline]
@@ -89,9 +90,22 @@ impl MemoryManager {
         get_appl_limit "GetApplLimit" APPL_LIMIT "How high the application zone's trailer may go.";
         top_mem "TopMem" MEM_TOP "The end of RAM.";
     }
+}
 
+/// # Handles
+impl MemoryManager {
     methods! {
         /// Allocates a relocatable block in the current zone. Its contents are not set.
+        ///
+        /// ```
+        /// # let mut ram = vec![0; 1 << 20];
+        /// # let mut mac = maczone::MacBuilder::new(1 << 20).build(&mut ram, maczone::Options::new())?;
+        /// let handle = mac.new_handle(&mut ram, 40)?;
+        /// mac.set_handle_size(&mut ram, handle, 80)?;
+        /// assert_eq!(mac.get_handle_size(&mut ram, handle)?, 80);
+        /// mac.dispose_handle(&mut ram, handle)?;
+        /// # Ok::<(), maczone::Error>(())
+        /// ```
         new_handle "NewHandle" (size: u32) -> Handle = Call::NewHandle { size, clear: false };
         /// Allocates a relocatable block of zeros in the current zone.
         new_handle_clear "NewHandleClear" (size: u32) -> Handle = Call::NewHandle { size, clear: true };
@@ -125,12 +139,26 @@ impl MemoryManager {
         handle_zone "HandleZone" (handle: Handle) -> Ptr = Call::HandleZone(handle);
         /// Moves an unlocked block up as far as the next fixed block, ready for locking.
         move_h_hi "MoveHHi" (handle: Handle) -> () = Call::MoveHHi(handle);
+    }
+}
 
+/// # Locking and purging
+impl MemoryManager {
+    methods! {
         /// A handle's flags.
         h_get_state "HGetState" (handle: Handle) -> HandleState = Call::HGetState(handle);
         /// Sets all of a handle's flags.
         h_set_state "HSetState" (handle: Handle, state: HandleState) -> () = Call::set_state(handle, state);
         /// Keeps a block from being moved or purged. Locks do not nest.
+        ///
+        /// ```
+        /// # let mut ram = vec![0; 1 << 20];
+        /// # let mut mac = maczone::MacBuilder::new(1 << 20).build(&mut ram, maczone::Options::new())?;
+        /// let handle = mac.new_handle(&mut ram, 40)?;
+        /// mac.h_lock(&mut ram, handle)?;
+        /// assert!(mac.h_get_state(&mut ram, handle)?.is_locked());
+        /// # Ok::<(), maczone::Error>(())
+        /// ```
         h_lock "HLock" (handle: Handle) -> () = Call::set_flags(handle, HandleState::LOCKED);
         /// Lets a block move again.
         h_unlock "HUnlock" (handle: Handle) -> () = Call::clear_flags(handle, HandleState::LOCKED);
@@ -142,8 +170,22 @@ impl MemoryManager {
         h_set_r_bit "HSetRBit" (handle: Handle) -> () = Call::set_flags(handle, HandleState::RESOURCE);
         /// Clears a block's resource flag.
         h_clr_r_bit "HClrRBit" (handle: Handle) -> () = Call::clear_flags(handle, HandleState::RESOURCE);
+    }
+}
 
+/// # Pointers
+impl MemoryManager {
+    methods! {
         /// Allocates a nonrelocatable block, low in the current zone. Its contents are not set.
+        ///
+        /// ```
+        /// # let mut ram = vec![0; 1 << 20];
+        /// # let mut mac = maczone::MacBuilder::new(1 << 20).build(&mut ram, maczone::Options::new())?;
+        /// let ptr = mac.new_ptr(&mut ram, 40)?;
+        /// ram[ptr.address() as usize] = 7;
+        /// mac.dispose_ptr(&mut ram, ptr)?;
+        /// # Ok::<(), maczone::Error>(())
+        /// ```
         new_ptr "NewPtr" (size: u32) -> Ptr = Call::NewPtr { size, clear: false };
         /// Allocates a nonrelocatable block of zeros in the current zone.
         new_ptr_clear "NewPtrClear" (size: u32) -> Ptr = Call::NewPtr { size, clear: true };
@@ -159,7 +201,12 @@ impl MemoryManager {
         set_ptr_size "SetPtrSize" (ptr: Ptr, size: u32) -> () = Call::SetPtrSize(ptr, size);
         /// The zone of a nonrelocatable block.
         ptr_zone "PtrZone" (ptr: Ptr) -> Ptr = Call::PtrZone(ptr);
+    }
+}
 
+/// # Free space
+impl MemoryManager {
+    methods! {
         /// The current zone's free bytes, block headers included.
         free_mem "FreeMem" () -> u32 = Call::FreeMem;
         /// [`free_mem`](Self::free_mem) for the system zone.
@@ -177,6 +224,14 @@ impl MemoryManager {
         /// [`purge_space`](Self::purge_space) for the system zone.
         purge_space_sys "PurgeSpaceSys" () -> PurgeSpace = Call::PurgeSpace.in_zone(SYSTEM);
         /// Compacts until a block of `size` would fit, or to the end. Returns the size that would.
+        ///
+        /// ```
+        /// # let mut ram = vec![0; 1 << 20];
+        /// # let mut mac = maczone::MacBuilder::new(1 << 20).build(&mut ram, maczone::Options::new())?;
+        /// mac.max_appl_zone(&mut ram)?;
+        /// assert!(mac.compact_mem(&mut ram, maczone::Call::MAX_SIZE)? > 800_000);
+        /// # Ok::<(), maczone::Error>(())
+        /// ```
         compact_mem "CompactMem" (size: u32) -> u32 = Call::CompactMem(size);
         /// [`compact_mem`](Self::compact_mem) for the system zone.
         compact_mem_sys "CompactMemSys" (size: u32) -> u32 = Call::CompactMem(size).in_zone(SYSTEM);
@@ -192,7 +247,12 @@ impl MemoryManager {
         more_masters "MoreMasters" () -> () = Call::MoreMasters;
         /// Adds `count` master pointers to the current zone, in one block.
         more_master_pointers "MoreMasterPointers" (count: u32) -> () = Call::MoreMasterPointers(count);
+    }
+}
 
+/// # Copying
+impl MemoryManager {
+    methods! {
         /// Copies bytes into a new handle in the current zone.
         ptr_to_hand "PtrToHand" (from: Ptr, len: u32) -> Handle = Call::PtrToHand { from, len };
         /// Copies a handle's contents into a new handle in the current zone.
@@ -203,7 +263,12 @@ impl MemoryManager {
         ptr_and_hand "PtrAndHand" (from: Ptr, to: Handle, len: u32) -> () = Call::PtrAndHand { from, to, len };
         /// Appends one handle's contents to another's, or to its own.
         hand_and_hand "HandAndHand" (from: Handle, to: Handle) -> () = Call::HandAndHand { from, to };
+    }
+}
 
+/// # Zones
+impl MemoryManager {
+    methods! {
         /// Lays out a zone from `start` up to `limit`, and makes it the current zone.
         init_zone "InitZone" (start: Ptr, limit: Ptr, more_masters: u16, grow_zone: Ptr) -> () =
             Call::InitZone { start, limit, more_masters, grow_zone };
@@ -224,7 +289,12 @@ impl MemoryManager {
         set_appl_limit "SetApplLimit" (limit: Ptr) -> () = Call::SetApplLimit(limit);
         /// Grows the application zone to its limit.
         max_appl_zone "MaxApplZone" () -> () = Call::MaxApplZone;
+    }
+}
 
+/// # Temporary handles, and calls with results of their own
+impl MemoryManager {
+    methods! {
         /// Locks a handle, leaving `MemErr` alone.
         temp_h_lock "TempHLock" (handle: Handle) -> () = Call::set_flags(handle, HandleState::LOCKED).quiet();
         /// Unlocks a handle, leaving `MemErr` alone.
@@ -233,11 +303,10 @@ impl MemoryManager {
         temp_dispose_handle "TempDisposeHandle" (handle: Handle) -> () = Call::DisposeHandle(handle).quiet();
     }
 
-    /// `MoveHHi` and then `HLock`, whose result is the one returned.
+    /// Moves a block up, if it can move, and locks it.
     #[doc(alias = "HLockHi")]
     pub fn h_lock_hi<M: Memory + ?Sized>(&mut self, memory: &mut M, handle: Handle) -> Result<()> {
-        self.move_h_hi(memory, handle).ok();
-        self.h_lock(memory, handle)
+        self.call_now(memory, Call::HLockHi(handle)).map(drop)
     }
 
     /// Where a handle's contents are now: its master pointer, without flags. Nil if it is empty.

@@ -5,7 +5,7 @@ mod copying;
 mod disposal;
 mod fakes;
 mod methods;
-mod munger;
+pub(super) mod munger;
 mod names;
 mod perform;
 mod short_cut;

@@ -133,29 +133,28 @@ impl MemoryManager {
             return Ok(None);
         }
         let pattern = self.probe(memory, find.0.address(), len)?;
-        Ok(search(memory, data + offset, rest, pattern, len)?.map(|at| (offset + at, len)))
+        Ok(search((memory, data + offset, rest), (memory, pattern, len))?
+            .map(|at| (offset + at, len)))
     }
 }
 
 /// Rabin-Karp, so that long patterns that nearly match do not take quadratic time.
-fn search(
-    memory: &dyn Memory,
-    text: u32,
-    text_len: u32,
-    pattern: u32,
-    len: u32,
+pub(crate) fn search(
+    (memory, text, text_len): (&dyn Memory, u32, u32),
+    (patterns, pattern, len): (&dyn Memory, u32, u32),
 ) -> Result<Option<u32>> {
     const PRIME: u64 = 4_294_967_291;
     const BASE: u64 = 1_000_003;
     let byte = |address| memory.read_u8(address).map(u64::from);
+    let wanted_byte = |index| patterns.read_u8(pattern + index).map(u64::from);
     let (mut wanted, mut window, mut weight) = (0, 0, 1);
     for index in 0..len {
-        wanted = (wanted * BASE + byte(pattern + index)?) % PRIME;
+        wanted = (wanted * BASE + wanted_byte(index)?) % PRIME;
         window = (window * BASE + byte(text + index)?) % PRIME;
         weight = weight * BASE % PRIME;
     }
     for at in 0..=text_len - len {
-        if window == wanted && (0..len).all(|i| byte(text + at + i) == byte(pattern + i)) {
+        if window == wanted && (0..len).all(|i| byte(text + at + i) == wanted_byte(i)) {
             return Ok(Some(at));
         }
         if at < text_len - len {

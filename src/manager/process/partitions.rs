@@ -126,6 +126,7 @@ impl Partitions {
     }
 }
 
+/// # Applications
 impl MemoryManager {
     /// Makes a partition, high in its zone and locked, and switches to it. Its own zone starts small
     /// and grows to `ApplLimit`. The host loads SP and A5 from the result. `MemErr` is left alone.

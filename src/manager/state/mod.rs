@@ -49,6 +49,7 @@ impl fmt::Debug for SavedState {
     }
 }
 
+/// # Save states
 impl MemoryManager {
     /// Takes the host's half of a save state, between calls. It also drops the index, so that this
     /// manager and a restored one go on alike.

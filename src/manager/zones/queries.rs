@@ -26,6 +26,7 @@ impl Place {
     }
 }
 
+/// # Questions that change nothing
 impl MemoryManager {
     /// The zone and the block that any address is in; `None` if it is not ours.
     ///
