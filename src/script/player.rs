@@ -14,7 +14,7 @@ use crate::manager::{Debugging, MacBuilder, MemoryManager};
 use crate::memory::{Memory, Observed, Ptr};
 use crate::options::{Options, Policy};
 use crate::rom_family::RomFamily;
-use crate::trap::{Callback, Outcome, Registers, words};
+use crate::trap::{Callback, Implementation, Outcome, Registers, words};
 
 /// What sort of text an answer is, which decides how it is compared.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -57,6 +57,8 @@ pub struct Player {
     callbacks: Vec<String>,
 }
 
+/// What serves the traps, if maczone does not.
+type Other<'a> = Option<&'a mut dyn Implementation>;
 type Playing<T> = Result<T, String>;
 
 impl Default for Player {
@@ -126,9 +128,27 @@ impl Player {
 
     /// Plays a line. A failed call is an answer; an error is a statement that cannot be carried out.
     pub fn play(&mut self, line: &Line) -> Result<Played, ScriptError> {
+        self.play_with(line, &mut None)
+    }
+
+    /// Plays a line with another Memory Manager in maczone's place. `machine` lines still lay out RAM.
+    pub fn play_on(
+        &mut self,
+        line: &Line,
+        implementation: &mut dyn Implementation,
+    ) -> Result<Played, ScriptError> {
+        self.play_with(line, &mut Some(implementation))
+    }
+
+    /// The machine's manager and its memory, to change.
+    pub fn parts(&mut self) -> (&mut MemoryManager, &mut ScriptMemory) {
+        (&mut self.manager, &mut self.memory)
+    }
+
+    fn play_with(&mut self, line: &Line, other: &mut Other<'_>) -> Result<Played, ScriptError> {
         let mut played = Played::default();
         if let Some(statement) = line.parse() {
-            let answer = self.execute(line, &statement, &mut played.shape);
+            let answer = self.execute(line, &statement, &mut played.shape, other);
             played.answer = answer.map_err(|cause| ScriptError { line: line.number(), cause })?;
             played.callbacks = std::mem::take(&mut self.callbacks);
             played.error = self.manager.take_error();
@@ -141,15 +161,16 @@ impl Player {
         line: &Line,
         statement: &Statement,
         shape: &mut Shape,
+        other: &mut Other<'_>,
     ) -> Playing<Option<String>> {
         Ok(Some(match statement {
             Statement::Machine(machine) => return self.boot(*machine).map(|()| None),
             Statement::Act(Action::Call(call)) => {
-                let answer = self.call(line, call)?;
+                let answer = self.call(line, call, other)?;
                 self.queues.iter_mut().for_each(VecDeque::clear);
                 answer
             }
-            Statement::Act(action) => return self.act(line, action).map(|()| None),
+            Statement::Act(action) => return self.act(line, action, other).map(|()| None),
             Statement::Queue(routine, _) => {
                 self.queued_last = routine.unwrap_or(self.queued_last);
                 let queue = &mut self.queues[self.queued_last as usize];
@@ -214,9 +235,9 @@ impl Player {
         Ok(())
     }
 
-    fn act(&mut self, line: &Line, action: &Action) -> Playing<()> {
+    fn act(&mut self, line: &Line, action: &Action, other: &mut Other<'_>) -> Playing<()> {
         match *action {
-            Action::Call(ref call) => self.call(line, call).map(drop),
+            Action::Call(ref call) => self.call(line, call, other).map(drop),
             Action::Poke(ref address, ref data) => {
                 let mut bytes = Vec::new();
                 for item in data {
@@ -238,7 +259,7 @@ impl Player {
         }
     }
 
-    fn call(&mut self, line: &Line, call: &Call) -> Playing<String> {
+    fn call(&mut self, line: &Line, call: &Call, other: &mut Other<'_>) -> Playing<String> {
         let mut values = [0, 0, 0, self.stack_pointer];
         for (value, given) in values.iter_mut().zip(&call.registers) {
             *value = given.as_ref().map_or(Ok(*value), |given| self.value(given))?;
@@ -261,7 +282,7 @@ impl Player {
         }
         let mut results = None;
         for word in call.prelude.into_iter().chain([call.word]) {
-            results = self.trap(word, Registers::new(d0, a0, a1, sp))?;
+            results = self.trap(word, Registers::new(d0, a0, a1, sp), other)?;
         }
         self.stack_pointer = outer_stack;
         let Some(results) = results else { return Ok(answers::ABANDONED.to_owned()) };
@@ -291,30 +312,50 @@ impl Player {
     }
 
     /// The registers after the trap, unless a callback abandoned it.
-    fn trap(&mut self, word: u16, mut registers: Registers) -> Playing<Option<Registers>> {
+    fn trap(
+        &mut self,
+        word: u16,
+        mut registers: Registers,
+        other: &mut Other<'_>,
+    ) -> Playing<Option<Registers>> {
         let mut result = None;
         loop {
             let ledger = &mut self.ledger;
             let memory = &mut Observed::new(&mut self.memory, |event| {
                 ledger.iter_mut().for_each(|ledger| ledger.note_event(event))
             });
-            let outcome = match result {
-                None => self.manager.trap(memory, word, &mut registers),
-                Some(Some(result)) => self.manager.resume(memory, result, &mut registers),
-                Some(None) => {
-                    self.manager.abandon(memory);
+            let outcome = match (result, other.as_mut()) {
+                (None, None) => self.manager.trap(memory, word, &mut registers),
+                (None, Some(other))
+                    if other
+                        .traps()
+                        .iter()
+                        .any(|&own| words::without_flags(own) == words::without_flags(word)) =>
+                {
+                    other.trap(memory, word, &mut registers)
+                }
+                (None, Some(_)) => {
+                    return Err(format!("the implementation does not have the trap ${word:x}"));
+                }
+                (Some(Some(result)), None) => self.manager.resume(memory, result, &mut registers),
+                (Some(Some(result)), Some(other)) => other.resume(memory, result, &mut registers),
+                (Some(None), other) => {
+                    match other {
+                        Some(other) => other.abandon(memory),
+                        None => self.manager.abandon(memory),
+                    };
                     return Ok(None);
                 }
             };
             let (Outcome::Callback(callback) | Outcome::Hook(callback)) = outcome else {
                 return Ok(Some(registers));
             };
-            result = Some(self.call_back(callback)?);
+            result = Some(self.call_back(callback, other)?);
         }
     }
 
     /// What the routine returns; `None` if it never does.
-    fn call_back(&mut self, callback: Callback) -> Playing<Option<u32>> {
+    fn call_back(&mut self, callback: Callback, other: &mut Other<'_>) -> Playing<Option<u32>> {
         self.callbacks.push(answers::callback(callback));
         let routine = if callback.has_result() { Routine::GrowZone } else { Routine::PurgeWarning };
         let queue = &mut self.queues[routine as usize];
@@ -325,7 +366,7 @@ impl Player {
             match line.parse() {
                 Some(Statement::Queue(_, Action::Return(value))) => result = Some(value),
                 Some(Statement::Queue(_, Action::Abandon)) => result = None,
-                Some(Statement::Queue(_, action)) => self.act(line, &action)?,
+                Some(Statement::Queue(_, action)) => self.act(line, &action, other)?,
                 _ => {}
             }
         }

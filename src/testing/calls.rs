@@ -1,296 +1,451 @@
-//! Making a call, being its callbacks, and predicting its effect.
+//! Choosing a trap's arguments, making it, and being its callbacks.
 
-use alloc::vec;
-use alloc::vec::Vec;
+use alloc::format;
+use alloc::string::String;
 
-use super::model::{Checked, Model, Shadow, pick, read, require};
+use super::model::{Model, ROUTINE, pick};
 use super::operation::{Kind, Operation};
-use crate::inspect::BlockInfo;
-use crate::layout::zone_header::H_FST_FREE;
-use crate::layout::{BlockKind, Geometry, HandleState, globals};
-use crate::manager::Debugging;
-use crate::memory::{Handle, Memory};
-use crate::policy::Family;
-use crate::trap::words::{self, without_flags};
-use crate::trap::{Callback, Outcome, Registers, TrapFlags, TrapServer};
+use super::referee::{Level, has_trap};
+use super::violation::Checked;
+use crate::layout::{Mode, globals};
+use crate::memory::Memory;
+use crate::trap::words::{self, selectors, without_flags};
+use crate::trap::{Implementation, Outcome, Registers, TrapFlags};
 
-const MEM_FULL: i16 = -108;
-const NIL_HANDLE: i16 = -109;
-const NEW_HANDLE: u16 = without_flags(words::NEW_HANDLE);
-const NEW_EMPTY_HANDLE: u16 = without_flags(words::NEW_EMPTY_HANDLE);
-const NEW_PTR: u16 = without_flags(words::NEW_PTR);
+/// The room under the stack pointer that frames take. No heap comes that near.
+const FRAME: u32 = 32;
+const NESTED_ZONE: u32 = 0x180;
 
-fn gives_size(word: u16) -> bool {
-    matches!(word, words::COMPACT_MEM | words::MAX_MEM | words::MAX_BLOCK | words::PURGE_SPACE)
-}
-
-fn is_flag_call(word: u16) -> bool {
-    matches!(
-        word,
-        words::H_LOCK | words::H_UNLOCK | words::H_PURGE | words::H_NO_PURGE | words::H_SET_STATE
-    )
+/// A trap that is ready to be made, and how a script spells it.
+struct Trap {
+    word: u16,
+    registers: Registers,
+    text: String,
 }
 
 impl Model {
-    pub(super) fn call<S: TrapServer, M: Memory + ?Sized>(
+    /// How a script names a value: by the block that it is in, if it is in one.
+    fn spell(&self, value: u32) -> String {
+        let picture = &self.referee.picture;
+        let inside = picture
+            .handles
+            .iter()
+            .map(|entry| ("*", entry))
+            .chain(picture.pointers.iter().map(|entry| ("", entry)))
+            .find_map(|(star, (key, item))| {
+                let offset = value.checked_sub(item.address).filter(|&offset| {
+                    item.address != 0 && offset < item.bytes.len().max(1) as u32
+                })?;
+                let name = self.names.get(key)?;
+                Some(if offset == 0 {
+                    format!("{star}{name}")
+                } else {
+                    format!("{star}{name}+{offset:x}")
+                })
+            });
+        inside.or_else(|| self.names.get(&value).cloned()).unwrap_or_else(|| format!("{value:x}"))
+    }
+
+    fn in_registers(&self, word: u16, d0: u32, a0: u32, a1: u32) -> Trap {
+        let mut text = String::new();
+        if self.script.is_some() {
+            let plain = if words::is_toolbox(word) { word } else { word & !0x600 };
+            text += words::name(plain).unwrap_or_default();
+            text.extend(
+                [(0x400, ",SYS"), (0x200, ",CLEAR")]
+                    .into_iter()
+                    .filter(|(bit, _)| word & !plain & bit != 0)
+                    .map(|(_, flag)| flag),
+            );
+            text.extend((d0 != 0).then(|| format!(" d0={d0:x}")));
+            text.extend(
+                [("a0", a0), ("a1", a1)]
+                    .into_iter()
+                    .filter(|&(_, value)| value != 0)
+                    .map(|(name, value)| format!(" {name}={}", self.spell(value))),
+            );
+        }
+        Trap { word, registers: Registers::new(d0, a0, a1, self.stack_pointer), text }
+    }
+
+    /// A trap whose arguments are `longs` on the stack, lowest first, after `selector`.
+    fn on_stack(
+        &self,
+        memory: &mut dyn Memory,
+        word: u16,
+        selector: Option<u16>,
+        longs: &[u32],
+        text: String,
+    ) -> Checked<Trap> {
+        let sp = self.stack_pointer - FRAME;
+        memory.write_u16(sp, selector.unwrap_or(0))?;
+        let first = sp + selector.map_or(0, |_| 2);
+        longs
+            .iter()
+            .zip((first..).step_by(4))
+            .try_for_each(|(&long, at)| memory.write_u32(at, long))?;
+        Ok(Trap {
+            word,
+            registers: Registers::new(0, if word == words::INIT_ZONE { sp } else { 0 }, 0, sp),
+            text,
+        })
+    }
+
+    /// Makes the trap `word`, with any that must go with it.
+    pub(super) fn call(
         &mut self,
-        server: &mut S,
-        memory: &mut M,
+        subject: &mut dyn Implementation,
+        memory: &mut dyn Memory,
         word: u16,
         operation: Operation,
     ) -> Checked {
-        let subject = match word {
-            words::DISPOSE_PTR | words::SET_PTR_SIZE => pick(&self.pointers, operation.pick),
-            _ => pick(&self.handles, operation.pick),
+        let Operation { pick: choice, size, mood, .. } = operation;
+        let (referee, picture) = (&self.referee, &self.referee.picture);
+        let (zone, system) = (referee.zones[0], referee.global(memory, globals::SYS_ZONE));
+        let (name, is_outermost) = (words::name(word).unwrap_or_default(), referee.depth() == 0);
+        let needs_stack = matches!(name, "Munger" | "OSDispatch" | "InitZone");
+        let is_alone = is_outermost
+            || !(needs_stack || matches!(name, "SetZone" | "SetApplLimit" | "MaxApplZone"));
+        if !has_trap(subject, word) || !is_alone || (needs_stack && self.stack_pointer < FRAME) {
+            return Ok(());
+        }
+        let has_system = referee.zones.contains(&system);
+        let word = if has_system || words::is_toolbox(word) {
+            word
+        } else {
+            word & !TrapFlags::SYS.bits()
         };
-        let other = pick(&self.handles, operation.mood);
-        let refusal = self.refusal(word, subject, other);
-        let appended = [other, subject]
-            .map(|handle| self.handles.get(&handle).and_then(|shadow| shadow.contents.clone()));
-        if matches!(word, words::EMPTY_HANDLE | words::REALLOCATE_HANDLE) {
-            self.emptied.push(subject);
-            self.expects_merging &= word != words::EMPTY_HANDLE;
+        let (mut handle, other, mut pointer) = (
+            pick(&picture.handles, choice),
+            pick(&picture.handles, mood),
+            pick(&picture.pointers, choice),
+        );
+        let extent = |item: Option<&super::referee::Item>| {
+            item.map_or((0, 0), |item| (item.address, item.bytes.len() as u32))
+        };
+        let (data, len) = extent(picture.handles.get(&handle));
+        // Bytes to copy from, which cannot move.
+        let (fixed, fixed_len) = extent(picture.pointers.get(&pointer));
+        let (from, count) = (fixed, size.min(fixed_len));
+        let is_defined = referee.level > Level::Contract;
+        let mut is_bad = false;
+        match (choice ^ mood.rotate_left(3)) % 32 {
+            0 => (handle, pointer) = (0, if is_defined { 0 } else { pointer }),
+            1 if is_defined
+                && is_outermost
+                && self.disposed != 0
+                && picture.is_free_master(memory, self.disposed)
+                && fixed_len > 8 =>
+            {
+                (handle, pointer, is_bad) = (self.disposed, pointer + 4, true);
+            }
+            _ => {}
         }
+        let flagged = |address: u32| {
+            if referee.options.machine() == Mode::Bits24 && mood % 8 == 3 && !self.is_polite {
+                address | 0x8000_0000
+            } else {
+                address
+            }
+        };
+        let (d0, a0, a1) = match name {
+            "DisposePtr" | "GetPtrSize" | "SetPtrSize" | "PtrZone"
+                if pointer == 0 && !is_defined =>
+            {
+                return Ok(());
+            }
+            "DisposePtr" | "GetPtrSize" | "SetPtrSize" | "PtrZone" => {
+                self.referee.expects_refusal = is_bad || pointer == 0;
+                (size, pointer, 0)
+            }
+            "DisposeHandle" | "GetHandleSize" | "SetHandleSize" | "ReallocateHandle"
+            | "EmptyHandle" | "MoveHHi" | "HLock" | "HUnlock" | "HPurge" | "HGetState" => {
+                let a0 = if handle == 0 { 0 } else { flagged(handle) };
+                self.referee.expects_refusal = is_bad;
+                (size, a0, 0)
+            }
+            _ if is_bad => return Ok(()),
+            "HSetState" => (if self.is_polite { size & 0xe0 } else { size }, handle, 0),
+            "HandleZone" | "HNoPurge" | "HSetRBit" | "HClrRBit" | "HandToHand" => (size, handle, 0),
+            "HandAndHand" => (0, handle, other),
+            "RecoverHandle" if data == 0 => return Ok(()),
+            "RecoverHandle" => (size, flagged(data), 0),
+            "PtrToHand" | "PtrToXHand" | "PtrAndHand" => {
+                (count, from, if name == "PtrToHand" { 0 } else { handle })
+            }
+            "BlockMove" | "BlockMoveData" => {
+                // Within one block, so that the two ranges overlap either way round.
+                let (start, len) = if mood % 2 == 0 { (data, len) } else { (fixed, fixed_len) };
+                let [low, high] = [choice, mood].map(|offset| u32::from(offset / 8).min(len));
+                (size.min(len - low.max(high)), flagged(start + low), start + high)
+            }
+            "StripAddress" | "Translate24To32" => {
+                (u32::from_be_bytes([mood, choice, size as u8, mood]), 0, 0)
+            }
+            "MemoryDispatch" => ([0, 1, 2, 3, 4, 99][usize::from(choice % 6)], fixed, fixed_len),
+            "SetGrowZone" => (0, ROUTINE + 2 * u32::from(choice), 0),
+            "SwapMMUMode" | "SetZone" | "SetApplLimit" => {
+                let (old, limit) =
+                    (referee.mmu_mode(memory), referee.global(memory, globals::APPL_LIMIT));
+                let there_and_back = match name {
+                    "SwapMMUMode" if old <= 1 => [(u32::from(old ^ 1), 0), (old.into(), 0)],
+                    "SetZone" if has_system => [(0, system), (0, zone)],
+                    "SetApplLimit" if limit > referee.global(memory, globals::HEAP_END) + 64 => {
+                        [(0, limit - 16), (0, limit)]
+                    }
+                    _ => return Ok(()),
+                };
+                for (d0, a0) in there_and_back {
+                    self.make(subject, memory, self.in_registers(word, d0, a0, 0), operation)?;
+                    if name == "SetZone" && has_trap(subject, words::GET_ZONE) {
+                        self.make(
+                            subject,
+                            memory,
+                            self.in_registers(words::GET_ZONE, 0, 0, 0),
+                            operation,
+                        )?;
+                    }
+                }
+                return Ok(());
+            }
+            "Munger" if handle == 0 => return Ok(()),
+            "Munger" => {
+                let offset = (u32::from(choice) % (len + 2)).min(len + u32::from(is_defined));
+                let found = (u32::from(mood / 4) % (len + 1)).max(offset).min(len);
+                let ptr1 = if mood & 1 == 0 || data == 0 { 0 } else { data + found };
+                let len1 = u32::from(choice % 4).min(len - found);
+                // A ROM that has no `MemErr` cannot say that there was no room.
+                let len2 = if referee.family().has_mem_err { count } else { 0 };
+                let (ptr2, len2) = if mood & 2 == 0 { (from, len2) } else { (0, 0) };
+                let text = format!(
+                    "Munger h={} offset={offset:x} ptr1={} len1={len1:x} ptr2={} len2={len2:x}",
+                    self.spell(handle),
+                    self.spell(ptr1),
+                    self.spell(ptr2)
+                );
+                let trap = self.on_stack(
+                    memory,
+                    word,
+                    None,
+                    &[len2, ptr2, len1, ptr1, offset, handle],
+                    text,
+                )?;
+                return self.make(subject, memory, trap, operation).map(drop);
+            }
+            "OSDispatch" if referee.temporary_zone == 0 => return Ok(()),
+            "OSDispatch" => return self.use_temporary_memory(subject, memory, operation),
+            "InitZone"
+                if !is_defined
+                    || ![words::NEW_PTR, words::DISPOSE_PTR, words::SET_ZONE]
+                        .iter()
+                        .all(|&word| has_trap(subject, word)) =>
+            {
+                return Ok(());
+            }
+            "InitZone" => return self.make_a_zone(subject, memory, operation),
+            _ => (size, 0, 0),
+        };
+        // What a trap ignores, it must leave alone.
+        let spare = |value: u32, fill: u8| {
+            if value == 0 && !self.is_polite && !words::is_toolbox(word) {
+                u32::from(fill) * 0x0001_0102
+            } else {
+                value
+            }
+        };
+        let a1 = if name.starts_with("BlockMove") { a1 } else { spare(a1, mood) };
+        self.make(subject, memory, self.in_registers(word, d0, a0, a1), operation).map(drop)
+    }
 
-        let size_before = appended[0].as_ref().map(Vec::len);
-        let calls_left = self.nested_calls_left;
-        // Scrambling rearranges the free space before the call looks at it.
-        let had_room = !server.manager().debugging().contains(Debugging::SCRAMBLE)
-            && self.has_plain_room(memory, word, operation.size)?;
-        let mut registers = Registers::new(operation.size, subject, other, self.stack_pointer);
-        if !self.run(server, memory, word, &mut registers, operation)? {
-            return Ok(());
-        }
-        // Not every call, and not every ROM, puts a failure in `MemErr`.
-        let code = if gives_size(word) { 0 } else { registers.d0 as i16 };
-        let is_ignored =
-            subject == 0 && code == 0 && refusal == Some(NIL_HANDLE) && is_flag_call(word);
-        if is_ignored && Family::of(server.manager().options().rom).flags_ignore_nil {
-            return Ok(());
-        }
-        if calls_left == self.nested_calls_left {
-            let is_right = refusal
-                .map_or(code == 0 || (code == MEM_FULL && !had_room), |refusal| code == refusal);
-            require!(is_right, "the result is {code}; expected {}", refusal.unwrap_or(0));
-        }
-        if code == 0 {
-            self.predict(memory, word, (subject, other), appended, operation.size, registers.a0)?;
-        }
-        if code != 0
-            && word == words::HAND_AND_HAND
-            && calls_left != self.nested_calls_left
-            && let Some(kept) = self.handles.get(&other).and_then(|shadow| shadow.contents.clone())
-            && let Some(block) =
-                self.blocks(memory)?.iter().find(|block| block.handle == Some(Handle::new(other)))
+    fn use_temporary_memory(
+        &mut self,
+        subject: &mut dyn Implementation,
+        memory: &mut dyn Memory,
+        operation: Operation,
+    ) -> Checked {
+        let (variable, mut handle) = (self.stack_pointer - 4, 0);
+        let order = [
+            selectors::TEMP_NEW_HANDLE,
+            selectors::TEMP_H_LOCK,
+            selectors::TEMP_MAX_MEM,
+            selectors::TEMP_H_UNLOCK,
+            selectors::TEMP_FREE_MEM,
+            selectors::TEMP_TOP_MEM,
+            selectors::TEMP_DISPOSE_HANDLE,
+        ];
+        for &(selector, name) in order
+            .iter()
+            .filter_map(|wanted| selectors::ALL.iter().find(|(selector, _)| selector == wanted))
         {
-            // Undoing an append restores the size from before any that a callback gave it.
-            let before = size_before.filter(|&before| before == block.logical_size as usize);
-            self.set_contents(memory, other, &kept, before.unwrap_or(kept.len()) as u32)?;
+            let (argument, text) = match selector {
+                selectors::TEMP_NEW_HANDLE => {
+                    (operation.size, format!("{name} size={:x}", operation.size))
+                }
+                selectors::TEMP_MAX_MEM | selectors::TEMP_FREE_MEM | selectors::TEMP_TOP_MEM => {
+                    (0, name.into())
+                }
+                _ if handle == 0 => continue,
+                _ => (handle, format!("{name} h={}", self.spell(handle))),
+            };
+            let trap = self.on_stack(
+                memory,
+                words::OS_DISPATCH,
+                Some(selector),
+                &[variable, argument],
+                text,
+            )?;
+            handle = self
+                .make(subject, memory, trap, Operation { mood: 0, ..operation })?
+                .unwrap_or(handle);
         }
         Ok(())
     }
 
-    /// Whether a call that needs `size` bytes has no excuse to fail: compacting one region would do.
-    fn has_plain_room<M: Memory + ?Sized>(
-        &self,
-        memory: &M,
-        word: u16,
-        size: u32,
-    ) -> Checked<bool> {
-        let has_master = self.field(memory, H_FST_FREE)? != 0;
-        if !matches!(without_flags(word), NEW_HANDLE | NEW_PTR) || !has_master {
-            return Ok(false);
-        }
-        let blocks = self.blocks(memory)?;
-        let free =
-            |block: &BlockInfo| if block.kind == BlockKind::Free { block.physical_size } else { 0 };
-        let n = size.saturating_add(self.mode.header_size() + Geometry::ALIGNED);
-        // Making room low may scatter the free space before it gives up.
-        let largest = match without_flags(word) {
-            NEW_HANDLE => {
-                blocks.split(BlockInfo::is_fixed).map(|region| region.iter().map(free).sum()).max()
-            }
-            _ => blocks.iter().find(|block| !block.is_fixed()).map(free),
+    fn make_a_zone(
+        &mut self,
+        subject: &mut dyn Implementation,
+        memory: &mut dyn Memory,
+        operation: Operation,
+    ) -> Checked {
+        let (zone, operation) = (self.referee.zones[0], Operation { mood: 0, ..operation });
+        let Some(start) = self.make(
+            subject,
+            memory,
+            self.in_registers(words::NEW_PTR, NESTED_ZONE, 0, 0),
+            operation,
+        )?
+        else {
+            return Ok(());
         };
-        Ok(largest >= Some(n))
+        let text =
+            format!("InitZone start={0} limit={0}+{NESTED_ZONE:x} masters=4", self.spell(start));
+        let init = self.on_stack(
+            memory,
+            words::INIT_ZONE,
+            None,
+            &[start, start + NESTED_ZONE, 4 << 16, 0],
+            text,
+        )?;
+        for trap in [
+            init,
+            self.in_registers(words::SET_ZONE, 0, zone, 0),
+            self.in_registers(words::DISPOSE_PTR, 0, start, 0),
+        ] {
+            self.make(subject, memory, trap, operation)?;
+        }
+        Ok(())
     }
 
-    /// The code that a call's arguments must get, if they are bad.
-    fn refusal(&self, word: u16, subject: u32, other: u32) -> Option<i16> {
-        let has_block =
-            |handle| self.handles.get(&handle).is_some_and(|shadow| shadow.contents.is_some());
-        let is_locked = self.handles.get(&subject).is_some_and(|shadow| shadow.state.is_locked());
-        match word {
-            words::DISPOSE_PTR | words::SET_PTR_SIZE if subject == 0 => Some(-111),
-            words::EMPTY_HANDLE | words::REALLOCATE_HANDLE if is_locked => Some(-112),
-            words::MOVE_H_HI if is_locked => Some(-117),
-            words::REALLOCATE_HANDLE if subject == 0 => Some(NIL_HANDLE),
-            words::HAND_AND_HAND if !has_block(other) => Some(NIL_HANDLE),
-            words::SET_HANDLE_SIZE
-            | words::MOVE_H_HI
-            | words::HAND_TO_HAND
-            | words::HAND_AND_HAND
-                if !has_block(subject) =>
-            {
-                Some(NIL_HANDLE)
-            }
-            _ if is_flag_call(word) && !has_block(subject) => Some(NIL_HANDLE),
-            _ => None,
+    /// Makes a trap, and fills the block that it has made or resized. Gives a new handle or pointer.
+    fn make(
+        &mut self,
+        subject: &mut dyn Implementation,
+        memory: &mut dyn Memory,
+        trap: Trap,
+        operation: Operation,
+    ) -> Checked<Option<u32>> {
+        let Trap { word, mut registers, text } = trap;
+        registers.ccr = if self.is_polite { 0 } else { operation.pick & 0x1f };
+        let (entry, name) = (registers, words::name(without_flags(word)).unwrap_or_default());
+        let is_temporary = text.starts_with("TempNewHandle");
+        let is_new = is_temporary || name.starts_with("New") || name.ends_with("ToHand");
+        let binding = format!(
+            "@{}{}",
+            if name == "NewPtr" { "p" } else { "h" },
+            self.script.as_ref().map_or(0, |script| script.len())
+        );
+        let depth = self.referee.depth();
+        let ran = self.run(subject, memory, word, &mut registers, operation);
+        let statement = format!(
+            "{}{}{text}",
+            if depth > 0 { "and " } else { "" },
+            if is_new { format!("{binding} = ") } else { String::new() }
+        );
+        self.script.iter_mut().for_each(|script| script.push(statement.clone()));
+        if !ran? {
+            return Ok(None);
         }
+        let strip = |address| self.referee.options.machine().strip(address);
+        let key = match name {
+            _ if is_temporary => memory.read_u32(registers.sp)?,
+            _ if registers.d0 != 0 => 0,
+            "NewHandle" | "NewEmptyHandle" | "NewPtr" | "PtrToHand" | "HandToHand" => registers.a0,
+            "SetHandleSize" | "SetPtrSize" | "ReallocateHandle" => strip(entry.a0),
+            "DisposeHandle" => {
+                self.disposed = strip(entry.a0);
+                0
+            }
+            _ => 0,
+        };
+        if is_new && key != 0 && self.script.is_some() {
+            self.names.insert(key, binding);
+        }
+        let picture = &self.referee.picture;
+        let item = if name.contains("Ptr") && name != "PtrToHand" {
+            picture.pointers.get(&key)
+        } else {
+            picture.handles.get(&key)
+        };
+        if let Some((address, len)) =
+            item.map(|item| (item.address, item.bytes.len())).filter(|&(_, len)| len > 0)
+        {
+            let place = if self.script.is_some() { self.spell(address) } else { String::new() };
+            self.paint(memory, &place, address, len)?;
+            self.referee.look_again(memory)?;
+        }
+        Ok(Some(key).filter(|&key| is_new && key != 0))
     }
 
     /// Runs a trap with its callbacks. False if it was abandoned.
-    fn run<S: TrapServer, M: Memory + ?Sized>(
+    fn run(
         &mut self,
-        server: &mut S,
-        memory: &mut M,
+        subject: &mut dyn Implementation,
+        memory: &mut dyn Memory,
         word: u16,
         registers: &mut Registers,
         operation: Operation,
     ) -> Checked<bool> {
-        let resized = match word {
-            words::SET_HANDLE_SIZE => Some(registers.a0),
-            words::HAND_AND_HAND => Some(registers.a1),
-            _ => None,
-        };
-        let mut outcome = server.trap(memory, word, registers);
+        let own = [registers.a0, registers.a1];
+        let mut outcome = self.referee.trap(subject, memory, word, registers)?;
         let mut dice = u32::from(operation.mood) << 8 | u32::from(operation.pick);
         while let Outcome::Callback(callback) = outcome {
-            self.borrowed.extend(
-                [globals::GZ_ROOT_HND, globals::GZ_MOVE_HND]
-                    .map(|at| server.manager().globals.get(memory, at).unwrap_or(0)),
-            );
-            self.borrowed.extend(resized);
-            self.verify(server.manager(), memory)?;
-            if let Callback::PurgeWarning { handle, .. } = callback {
-                self.warned.push(handle.address());
-            }
             dice = dice.wrapping_mul(0x2c92_77b5).wrapping_add(0xac56_4b05);
-            let [kind, pick, scale, size] = (dice ^ dice >> 15).to_le_bytes();
-            let random = Operation::from_bytes([kind, pick, scale, size, operation.mood]);
+            let [kind, choice, scale, size] = (dice ^ dice >> 15).to_le_bytes();
+            let random = Operation::from_bytes([kind, choice, scale, size, operation.mood]);
+            let victim = pick(&self.referee.picture.handles, choice);
+            let is_own = own.contains(&victim)
+                || word == words::MUNGER
+                || self.referee.global(memory, globals::GZ_MOVE_HND) == victim;
             let nested = match (operation.mood, callback.has_result()) {
                 (..128, _) | (128..192, false) => None,
-                (128..192, true) => {
+                (_, is_grow_zone)
+                    if self.is_polite && (is_own || !is_grow_zone || self.referee.depth() > 1) =>
+                {
+                    None
+                }
+                (mood, _) if mood < 192 || self.is_polite => {
                     Some(Operation { kind: Kind::Trap(words::EMPTY_HANDLE), mood: 0, ..random })
                 }
                 // From here on the callback breaks the rules: any call, on the subject, or this one.
-                (192..224, _) => Some(random),
                 (224..240, _) => Some(Operation { pick: operation.pick, ..random }),
                 (240..248, _) => Some(operation),
-                (248.., _) if kind < 128 => return Ok(!server.abandon(memory)),
-                (248.., _) => Some(random),
+                (248.., _) if kind < 128 => {
+                    return self.referee.abandon(subject, memory).map(|()| false);
+                }
+                _ => Some(random),
             };
             let nested = nested.filter(|_| self.nested_calls_left > 0);
+            if let Some(script) =
+                self.script.as_mut().filter(|_| nested.is_some() || callback.has_result())
+            {
+                script.push(format!("on-grow return {}", u32::from(nested.is_some())));
+            }
             if let Some(nested) = nested {
                 self.nested_calls_left -= 1;
-                self.step(server, memory, nested)?;
+                self.step(subject, memory, nested)?;
             }
-            outcome = server.resume(memory, nested.is_some().into(), registers);
+            outcome = self.referee.resume(subject, memory, nested.is_some().into(), registers)?;
         }
-        require!(outcome == Outcome::Done, "the trap ended as {outcome:?}");
         Ok(true)
-    }
-
-    /// Brings the model up to date after a call that succeeded.
-    fn predict<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        word: u16,
-        (subject, other): (u32, u32),
-        before: [Option<Vec<u8>>; 2],
-        size: u32,
-        result: u32,
-    ) -> Checked {
-        let zeros = || {
-            if word & TrapFlags::CLEAR.bits() != 0 { vec![0; size as usize] } else { Vec::new() }
-        };
-        let shadow = self.handles.get(&subject).cloned().unwrap_or_default();
-        let mut change = |change: &dyn Fn(HandleState) -> HandleState| {
-            self.handles.entry(subject).and_modify(|shadow| shadow.state = change(shadow.state));
-        };
-        match without_flags(word) {
-            words::H_LOCK => change(&|state| state | HandleState::LOCKED),
-            words::H_UNLOCK => change(&|state| state - HandleState::LOCKED),
-            words::H_PURGE => change(&|state| state | HandleState::PURGEABLE),
-            words::H_NO_PURGE => change(&|state| state - HandleState::PURGEABLE),
-            words::H_SET_STATE => change(&|_| HandleState::from_bits_retain(size as u8)),
-            words::DISPOSE_HANDLE => drop(self.handles.remove(&subject)),
-            words::DISPOSE_PTR => drop(self.pointers.remove(&subject)),
-            NEW_PTR => {
-                let contents = self.extend_contents(memory, result, &zeros(), size)?;
-                require!(
-                    self.pointers.insert(result, contents).is_none(),
-                    "{result:#x} was in use"
-                );
-            }
-            words::SET_PTR_SIZE => {
-                // A callback may have freed it, and a block of master pointers taken its place.
-                if let Some(kept) = self.pointers.remove(&subject) {
-                    let contents = self.extend_contents(memory, subject, &kept, size)?;
-                    self.pointers.insert(subject, contents);
-                }
-            }
-            NEW_HANDLE | NEW_EMPTY_HANDLE | words::HAND_TO_HAND => {
-                require!(
-                    self.handles.insert(result, Shadow::default()).is_none(),
-                    "{result:#x} was in use"
-                );
-                match word {
-                    words::NEW_EMPTY_HANDLE => {}
-                    words::HAND_TO_HAND => {
-                        let len = before[1].as_ref().map_or(0, Vec::len) as u32;
-                        self.set_contents(
-                            memory,
-                            result,
-                            &shadow.contents.unwrap_or_default(),
-                            len,
-                        )?;
-                    }
-                    _ => self.set_contents(memory, result, &zeros(), size)?,
-                }
-            }
-            words::REALLOCATE_HANDLE => {
-                self.handles.insert(subject, Shadow::default());
-                self.set_contents(memory, subject, &[], size)?;
-            }
-            words::SET_HANDLE_SIZE => {
-                if let Some(kept) = shadow.contents.filter(|_| memory.read_u32(subject) != Ok(0)) {
-                    self.set_contents(memory, subject, &kept, size)?;
-                }
-            }
-            words::HAND_AND_HAND => {
-                let [offset, len] =
-                    before.map(|contents| contents.map_or(0, |contents| contents.len()));
-                let now =
-                    |handle| self.handles.get(&handle).and_then(|shadow| shadow.contents.clone());
-                // Bytes that a callback has cut off come back as whatever memory holds.
-                let mut kept =
-                    read(memory, self.mode.strip(memory.read_u32(other)?), (offset + len) as u32)?;
-                for (from, at, len) in [(other, 0, offset), (subject, offset, len)] {
-                    let known = now(from).unwrap_or_default().into_iter().take(len);
-                    kept[at..].iter_mut().zip(known).for_each(|(byte, known)| *byte = known);
-                }
-                self.set_contents(memory, other, &kept, kept.len() as u32)?;
-            }
-            words::EMPTY_HANDLE if subject != 0 => {
-                require!(memory.read_u32(subject)? == 0, "handle {subject:#x} is not empty");
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn set_contents<M: Memory + ?Sized>(
-        &mut self,
-        memory: &mut M,
-        handle: u32,
-        kept: &[u8],
-        size: u32,
-    ) -> Checked {
-        let data = self.mode.strip(memory.read_u32(handle)?);
-        require!(data != 0, "handle {handle:#x} has no block");
-        let contents = self.extend_contents(memory, data, kept, size)?;
-        self.handles.entry(handle).or_default().contents = Some(contents);
-        Ok(())
     }
 }

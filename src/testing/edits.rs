@@ -1,35 +1,44 @@
 //! What MultiFinder, the Process Manager, Excel and HyperCard do to a heap without a trap.
 
-use super::model::{Checked, Model, ROUTINE, Shadow, pick};
+use super::model::{Model, ROUTINE, pick};
 use super::operation::{Edit, Operation};
+use super::referee::Item;
+use super::violation::Checked;
 use crate::inspect::BlockInfo;
 use crate::layout::zone_header::{
     ALLOC_PTR, BK_LIM, FLAGS, H_FST_FREE, MORE_MAST, PURGE_PROC, ZCB_FREE,
 };
-use crate::layout::{Block, BlockKind, HandleState};
+use crate::layout::{Block, BlockKind};
 use crate::memory::Memory;
 
 impl Model {
-    pub(super) fn edit<M: Memory + ?Sized>(
+    pub(super) fn edit(
         &mut self,
-        memory: &mut M,
+        memory: &mut dyn Memory,
         edit: Edit,
         operation: Operation,
     ) -> Checked {
-        let (zone, mode, size) = (self.zone, self.mode, operation.size);
-        let blocks = self.blocks(memory)?;
+        let picture = &mut self.referee.picture;
+        let (bounds, blocks) = (picture.zones[0].bounds, picture.zones[0].blocks.clone());
+        let (zone, mode, size) = (bounds.start, bounds.mode, operation.size);
+        let add_free_bytes = |memory: &mut dyn Memory, bytes| {
+            memory.write_u32(
+                zone + ZCB_FREE,
+                memory.read_u32(zone + ZCB_FREE)?.wrapping_add_signed(bytes),
+            )
+        };
         let is_free = |block: &&BlockInfo| block.kind == BlockKind::Free;
         let is_roomy = |block: &&BlockInfo| is_free(block) && block.physical_size >= 80;
         let free_block = |block: &BlockInfo, size| Block::free(block.header.address(), size);
         match edit {
             Edit::SetFlags => {
-                let handle = pick(&self.handles, operation.pick);
-                if let Some(shadow) =
-                    self.handles.get_mut(&handle).filter(|shadow| shadow.contents.is_some())
+                let handle = pick(&picture.handles, operation.pick);
+                if let Some(block) = blocks
+                    .iter()
+                    .find(|block| block.handle.is_some_and(|own| own.address() == handle))
                 {
-                    shadow.state = HandleState::from_bits_retain(operation.mood & 0xe0);
-                    let block = Block::read(memory, mode, shadow.address - mode.header_size())?;
-                    memory.write_u8(block.state_address(mode, handle), shadow.state.bits())?;
+                    let block = Block::read(memory, mode, block.header.address())?;
+                    memory.write_u8(block.state_address(mode, handle), operation.mood & 0xe0)?;
                 }
             }
             Edit::SetRover => {
@@ -47,15 +56,14 @@ impl Model {
                 memory.write_u8(zone + FLAGS, operation.pick & operation.mood & !1)?
             }
             Edit::TogglePurgeProc => {
-                self.has_purge_proc ^= true;
-                memory
-                    .write_u32(zone + PURGE_PROC, if self.has_purge_proc { ROUTINE } else { 0 })?;
+                let is_off = memory.read_u32(zone + PURGE_PROC)? == 0;
+                memory.write_u32(zone + PURGE_PROC, if is_off { ROUTINE } else { 0 })?;
             }
             Edit::TakeMaster => {
-                if let handle @ 1.. = self.field(memory, H_FST_FREE)? {
+                if let handle @ 1.. = memory.read_u32(zone + H_FST_FREE)? {
                     memory.write_u32(zone + H_FST_FREE, memory.read_u32(handle)?)?;
                     memory.write_u32(handle, 0)?;
-                    self.handles.insert(handle, Shadow::default());
+                    picture.handles.insert(handle, Item::default());
                 }
             }
             Edit::CarveFreeBlock => {
@@ -64,23 +72,20 @@ impl Model {
                         Block::new(free.end().address() - 48, 48, BlockKind::Nonrelocatable, zone);
                     free_block(free, free.physical_size - 48).write(memory, mode)?;
                     carved.write(memory, mode)?;
-                    self.add_free_bytes(memory, -48)?;
-                    let contents = self.extend_contents(
-                        memory,
-                        carved.data(mode),
-                        &[],
-                        carved.logical_size(mode),
-                    )?;
-                    self.pointers.insert(carved.data(mode), contents);
+                    add_free_bytes(memory, -48)?;
+                    picture.pointers.insert(carved.data(mode), Item::default());
+                    self.paint(memory, "", carved.data(mode), carved.logical_size(mode) as usize)?;
                 }
             }
             Edit::FreeBlock => {
-                let data = pick(&self.pointers, operation.pick);
-                if self.pointers.remove(&data).is_some() {
+                let data = pick(&picture.pointers, operation.pick);
+                if blocks.iter().any(|block| block.data.address() == data)
+                    && picture.pointers.remove(&data).is_some()
+                {
                     let block = Block::read(memory, mode, data - mode.header_size())?;
                     Block::free(block.at, block.size).write(memory, mode)?;
-                    self.add_free_bytes(memory, block.size.cast_signed())?;
-                    self.expects_merging = false;
+                    add_free_bytes(memory, block.size.cast_signed())?;
+                    self.referee.expects_merging = false;
                 }
             }
             // This leaves `zcbFree` as it was, and the second header in place.
@@ -97,17 +102,10 @@ impl Model {
                     free_block(last, last.physical_size - 48).write(memory, mode)?;
                     Block::free(limit, mode.min_block()).write(memory, mode)?;
                     memory.write_u32(zone + BK_LIM, limit)?;
-                    self.add_free_bytes(memory, -48)?;
+                    add_free_bytes(memory, -48)?;
                 }
             }
         }
         Ok(())
-    }
-
-    fn add_free_bytes<M: Memory + ?Sized>(&self, memory: &mut M, bytes: i32) -> Checked {
-        Ok(memory.write_u32(
-            self.zone + ZCB_FREE,
-            self.field(memory, ZCB_FREE)?.wrapping_add_signed(bytes),
-        )?)
     }
 }

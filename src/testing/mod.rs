@@ -1,9 +1,12 @@
-//! Random call sequences and a shadow model, for fuzzing an integration.
+//! Finding the bugs in a Memory Manager, or in an integration of this one.
 //!
-//! [`operations`] turns any bytes into calls. A [`Model`] makes them through a
-//! [`TrapServer`](crate::trap::TrapServer) on your memory, and after each one tests that every zone
-//! passes the heap check, contents survive, fixed blocks have not moved and only purgeable blocks
-//! were purged.
+//! | To test | Use |
+//! |---|---|
+//! | A wrapper round maczone, or your bus under it | [`Model`], with [`operations`] from any bytes |
+//! | A Memory Manager of your own | `Trial` (with the feature `script`), an [`Implementation`] and a [`Level`] |
+//!
+//! Both send every trap that leaves the zone standing, with good arguments and bad. They check each
+//! answer, register and block against RAM, and never ask the manager what is right.
 //!
 //! ```
 //! use maczone::testing::{Model, operations};
@@ -23,6 +26,17 @@ mod calls;
 mod edits;
 mod model;
 mod operation;
+mod referee;
+#[cfg(feature = "script")]
+mod trial;
+#[cfg(feature = "script")]
+mod twin;
+mod violation;
 
-pub use model::{Model, Violation};
+pub use crate::trap::Implementation;
+pub use model::Model;
 pub use operation::{Operation, operations};
+pub use referee::Level;
+#[cfg(feature = "script")]
+pub use trial::{Failure, Trial};
+pub use violation::Violation;

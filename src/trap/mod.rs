@@ -5,6 +5,7 @@
 
 mod cpu;
 mod dispatcher;
+mod implementation;
 #[cfg(feature = "m68k")]
 mod m68k;
 mod os;
@@ -17,6 +18,7 @@ pub mod words;
 
 pub use cpu::{Cpu, split};
 pub use dispatcher::{Dispatcher, Served};
+pub use implementation::Implementation;
 pub use rom_hook::RomHook;
 
 #[cfg(feature = "m68k")]

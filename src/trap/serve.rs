@@ -6,6 +6,7 @@ use crate::manager::{Call, Caller, Invocation, MemoryManager, Progress};
 use crate::memory::{Memory, Watched};
 use crate::zone::Guest;
 
+/// # Traps, and calls that may suspend
 impl MemoryManager {
     /// Serves an A-line trap, if it is one of the Memory Manager's.
     ///

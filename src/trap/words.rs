@@ -9,6 +9,8 @@ macro_rules! words {
 
         /// Every trap word that is ours, with its name.
         pub const ALL: &[(u16, &str)] = &[$(($word, $name)),*];
+        #[cfg(feature = "testing")]
+        pub(crate) static WORDS: &[u16] = &[$($word),*];
     };
 }
 

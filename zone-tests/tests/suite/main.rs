@@ -1,6 +1,7 @@
 //! The library's tests, in one binary so that it is compiled and linked once.
 
 mod adoption;
+mod blocks;
 mod callbacks;
 mod calls;
 mod checker;
@@ -16,6 +17,7 @@ mod heap_tools;
 mod host_api;
 mod host_faults;
 mod index;
+mod kit;
 mod lone_zone;
 mod mac;
 mod old_headers;
