@@ -3,7 +3,11 @@
 //! ```text
 //! cargo run --release --all-features --example emulator -- \
 //!     [PROGRAM.bin] [--mode 24|32] [--rom FAMILY] [--callbacks nested|resume] [--dump FILE]
+//!     [--sanitize[=strict]] [--report FILE] [--record FILE]
 //! ```
+
+#[path = "emulator/layers.rs"]
+mod layers;
 
 use std::error::Error;
 use std::io::Read;
@@ -11,10 +15,14 @@ use std::process::ExitCode;
 
 use m68k::core::memory::{BusFault, BusFaultKind};
 use m68k::{AddressBus, CpuCore, CpuType, StepResult};
+use maczone::sanitize::Level;
 use maczone::trap::{Cpu, Dispatcher, Served, words};
 use maczone::{BusError, Event, MacBuilder, Memory, Mode, Observed, Options, Ptr, RomFamily};
 
-const USAGE: &str = "usage: emulator [PROGRAM.bin] [--mode 24|32] [--rom FAMILY] [--callbacks nested|resume] [--dump FILE]";
+use crate::layers::Layers;
+
+const USAGE: &str = "usage: emulator [PROGRAM.bin] [--mode 24|32] [--rom FAMILY] [--callbacks nested|resume] [--dump FILE]
+                [--sanitize[=strict]] [--report FILE] [--record FILE]";
 const DEMO: &[u8] = include_bytes!("guest/demo.bin");
 
 const RAM: u32 = 4 << 20;
@@ -44,12 +52,19 @@ struct Settings {
     options: Options,
     nested: bool,
     dump: Option<String>,
+    sanitize: Option<Level>,
+    report: Option<String>,
+    record: Option<String>,
 }
 
 fn settings() -> Result<Settings> {
     let (mut settings, mut arguments) = (Settings::default(), std::env::args().skip(1));
     while let Some(argument) = arguments.next() {
-        let value = if argument.starts_with("--") { arguments.next() } else { None };
+        let value = if argument.starts_with("--") && !argument.starts_with("--sanitize") {
+            arguments.next()
+        } else {
+            None
+        };
         match (argument.as_str(), value.as_deref()) {
             ("--mode", Some("24")) => settings.options = settings.options.mode(Mode::Bits24),
             ("--mode", Some("32")) => settings.options = settings.options.mode(Mode::Bits32),
@@ -63,6 +78,10 @@ fn settings() -> Result<Settings> {
                 settings.nested = style == "nested"
             }
             ("--dump", Some(_)) => settings.dump = value,
+            ("--sanitize", _) => settings.sanitize = Some(Level::Plain),
+            ("--sanitize=strict", _) => settings.sanitize = Some(Level::Strict),
+            ("--report", Some(_)) => settings.report = value,
+            ("--record", Some(_)) => settings.record = value,
             (path, _) if !path.starts_with('-') && settings.program.is_none() => {
                 settings.program = Some(argument)
             }
@@ -75,6 +94,7 @@ fn settings() -> Result<Settings> {
             }
         }
     }
+    settings.sanitize = settings.sanitize.or(settings.report.as_ref().map(|_| Level::Plain));
     Ok(settings)
 }
 
@@ -83,14 +103,18 @@ fn settings() -> Result<Settings> {
 struct Bus {
     ram: Vec<u8>,
     fault: Option<BusError>,
+    /// The data accesses of this instruction, if the sanitizer wants them: address, size, and whether a write.
+    accesses: Option<Vec<(u32, u32, bool)>>,
 }
 
 macro_rules! accesses {
     ($($ty:ty: $read:ident $try_read:ident $get:ident, $write:ident $try_write:ident $put:ident;)*) => {$(
         fn $try_read(&mut self, address: u32) -> std::result::Result<$ty, BusFault> {
+            self.accesses.iter_mut().for_each(|list| list.push((address, <$ty>::BITS / 8, false)));
             self.ram.$get(address).map_err(|error| self.fail(error))
         }
         fn $try_write(&mut self, address: u32, value: $ty) -> std::result::Result<(), BusFault> {
+            self.accesses.iter_mut().for_each(|list| list.push((address, <$ty>::BITS / 8, true)));
             self.ram.$put(address, value).map_err(|error| self.fail(error))
         }
         fn $read(&mut self, address: u32) -> $ty {
@@ -112,6 +136,23 @@ impl Bus {
 }
 
 impl AddressBus for Bus {
+    // Fetches are not data accesses.
+    fn try_read_immediate_word(&mut self, address: u32) -> std::result::Result<u16, BusFault> {
+        self.ram.read_u16(address).map_err(|error| self.fail(error))
+    }
+
+    fn try_read_immediate_long(&mut self, address: u32) -> std::result::Result<u32, BusFault> {
+        self.ram.read_u32(address).map_err(|error| self.fail(error))
+    }
+
+    fn read_immediate_word(&mut self, address: u32) -> u16 {
+        self.try_read_immediate_word(address).unwrap_or(0)
+    }
+
+    fn read_immediate_long(&mut self, address: u32) -> u32 {
+        self.try_read_immediate_long(address).unwrap_or(0)
+    }
+
     accesses! {
         u8: read_byte try_read_byte read_u8, write_byte try_write_byte write_u8;
         u16: read_word try_read_word read_u16, write_word try_write_word write_u16;
@@ -122,7 +163,7 @@ impl AddressBus for Bus {
 struct Machine {
     cpu: CpuCore,
     bus: Bus,
-    dispatcher: Dispatcher,
+    dispatcher: Dispatcher<Layers>,
     nested: bool,
     narrate: bool,
     work: u64,
@@ -172,7 +213,13 @@ impl Machine {
         cpu.set_sp(stack - 4);
         cpu.set_a(5, stack);
         cpu.set_pc(start);
-        let (bus, dispatcher) = (Bus { ram, fault: None }, Dispatcher::new(manager));
+        let bus = Bus { ram, fault: None, accesses: settings.sanitize.map(|_| Vec::new()) };
+        let dispatcher = Dispatcher::new(Layers::new(
+            manager,
+            RAM,
+            settings.record.as_deref(),
+            settings.sanitize,
+        )?);
         Ok(Self {
             cpu,
             bus,
@@ -215,8 +262,21 @@ impl Machine {
         {
             return Ok(Some(Entry::Subroutine(word)));
         }
-        match (self.cpu.step(&mut self.bus), self.bus.fault, self.cpu.last_exception_vector.take())
-        {
+        let step = match self.dispatcher.server_mut() {
+            Layers::Sanitized(sanitizer) => {
+                sanitizer.before_instruction(&self.cpu);
+                let step = self.cpu.step(&mut self.bus);
+                if let Some(accesses) = &mut self.bus.accesses {
+                    accesses.iter().for_each(|&(address, len, is_write)| {
+                        sanitizer.access(&self.bus.ram, address, len, is_write)
+                    });
+                    accesses.clear();
+                }
+                step
+            }
+            _ => self.cpu.step(&mut self.bus),
+        };
+        match (step, self.bus.fault, self.cpu.last_exception_vector.take()) {
             (_, Some(error), _) => Err(error.into()),
             (StepResult::AlineTrap { opcode }, ..) => Ok(Some(Entry::Trap(opcode))),
             (_, _, Some(3)) => Err("address error: a word or a jump at an odd address".into()),
@@ -334,30 +394,42 @@ fn load(path: &str) -> Result<Vec<u8>> {
     }
 }
 
-fn emulate() -> Result<()> {
+fn emulate() -> Result<ExitCode> {
     let settings = settings()?;
     let program = settings.program.as_deref().map_or_else(|| Ok(DEMO.to_vec()), load)?;
     let mut machine = Machine::new(&settings, &program)?;
-    let ran = machine.run(EXIT);
+    let (load_address, ran) = (machine.cpu.pc, machine.run(EXIT));
     while machine.dispatcher.abandon(&mut machine.bus.ram) {}
+    let stack = Ptr::new(machine.cpu.sp());
+    // A program that has crashed has not leaked what it was still using.
+    let findings = machine
+        .dispatcher
+        .server_mut()
+        .findings(&mut machine.bus.ram, ran.is_ok().then_some(stack));
+    findings.iter().for_each(|finding| eprintln!("{finding}"));
+    if let Some(path) = &settings.report {
+        std::fs::write(path, layers::json(load_address, &findings))
+            .map_err(|error| format!("cannot write {path}: {error}"))?;
+    }
     if let Some(path) = &settings.dump {
         std::fs::write(path, &machine.bus.ram)
             .map_err(|error| format!("cannot write {path}: {error}"))?;
     }
-    let stack = Ptr::new(machine.cpu.sp());
     let has_overflowed = machine.dispatcher.manager().stack_is_in_heap(&machine.bus.ram, stack)?;
     let note = if has_overflowed { "; the stack has run into the heap" } else { "" };
+    machine
+        .dispatcher
+        .into_server()
+        .end_recording()
+        .map_err(|error| format!("cannot write the recording: {error}"))?;
     ran.map_err(|error| format!("{error}{note}"))?;
     println!("D0={:08x}", machine.cpu.d(0));
-    Ok(())
+    Ok(ExitCode::from(u8::from(!findings.is_empty())))
 }
 
 fn main() -> ExitCode {
-    emulate().map_or_else(
-        |error| {
-            eprintln!("emulator: {error}");
-            ExitCode::FAILURE
-        },
-        |()| ExitCode::SUCCESS,
-    )
+    emulate().unwrap_or_else(|error| {
+        eprintln!("emulator: {error}");
+        ExitCode::FAILURE
+    })
 }

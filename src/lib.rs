@@ -13,8 +13,9 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
-//! | `cli` (default) | The `maczone` command, and `script` |
+//! | `cli` (default) | The `maczone` command, `script` and `sanitize` |
 //! | `script` | The module `script`: playing and recording call scripts |
+//! | `sanitize` | The module `sanitize`: tracing a guest's heap bugs to their instructions |
 //! | `m68k` | An adapter for the `m68k` crate, in [`trap`] |
 //! | `testing` | The module `testing`: finding the bugs in an integration, or in a Memory Manager of your own |
 //! | `quickcheck` | `Arbitrary` for that module's operations |
@@ -36,6 +37,8 @@ mod memory;
 mod options;
 mod policy;
 mod rom_family;
+#[cfg(feature = "sanitize")]
+pub mod sanitize;
 #[cfg(feature = "script")]
 pub mod script;
 #[cfg(feature = "testing")]
@@ -78,3 +81,7 @@ struct Readme;
 #[cfg(all(doctest, feature = "m68k", feature = "script"))]
 #[doc = include_str!("../docs/embedding.md")]
 struct Embedding;
+
+#[cfg(all(doctest, feature = "m68k", feature = "sanitize"))]
+#[doc = include_str!("../docs/sanitizer.md")]
+struct SanitizerPage;

@@ -1,6 +1,6 @@
 /* The Mac of examples/emulator.rs, on Unicorn's 68k. `serve` is the part to copy.
  *
- *     maczone-emulator PROGRAM.bin [--mode 24|32]
+ *     maczone-emulator PROGRAM.bin [--mode 24|32] [--sanitize[=strict]]
  */
 #include <errno.h>
 #include <stdarg.h>
@@ -38,11 +38,22 @@ static uint32_t address_mask;
 static maczone *mz;
 static uc_engine *uc;
 static uint64_t work;
-static bool has_returned;
+static bool has_returned, is_sanitizing;
+/* The CPU as it was before the instruction that is running. */
+static maczone_cpu before;
 /* The top bytes under which the CPU has been given RAM. */
 static bool is_mirrored[256];
 /* The words of RAM that the CPU has run, and whether one has been written behind its back. */
 static bool is_code[RAM / 2], is_code_stale;
+
+/* Prints the sanitizer's findings, with the leaks unless `sp` is 0. True if there are any. */
+static bool report(uint32_t sp) {
+    const char *text;
+    size_t count = 0;
+    maczone_sanitizer_finish(mz, maczone_flat(ram, RAM), sp);
+    for (; maczone_sanitizer_finding(mz, count, &text) == MACZONE_OK; count++) fprintf(stderr, "%s\n", text);
+    return count > 0;
+}
 
 static void fail(const char *format, ...) {
     va_list arguments;
@@ -58,7 +69,9 @@ static void fail(const char *format, ...) {
         maczone_stack_is_in_heap(mz, maczone_flat(ram, RAM), sp, &has_overflowed);
         fprintf(stderr, " (PC=%08x)%s", pc, has_overflowed ? "; the stack has run into the heap" : "");
     }
-    fputc('\n', stderr);
+        fputc('\n', stderr);
+    report(0);
+
     exit(1);
 }
 
@@ -175,6 +188,7 @@ static void on_exception(uc_engine *engine, uint32_t vector, void *userdata) {
     }
     uint16_t word = (uint16_t)load(at, 2);
     add_work(TRAP_WORK);
+        if (is_sanitizing) maczone_sanitizer_at(mz, is_subroutine ? &before : &cpu, NULL);
     cpu.pc += 2;
     if (!serve(&cpu, word, is_subroutine)) {
         if (is_subroutine) cpu.pc = load(cpu.a[7], 4), cpu.a[7] += 4;
@@ -202,6 +216,20 @@ static void on_block(uc_engine *engine, uint64_t address, uint32_t size, void *u
 static void on_write(uc_engine *engine, uc_mem_type type, uint64_t address, int size, int64_t value, void *userdata) {
     (void)engine, (void)type, (void)value, (void)userdata;
     is_code_stale |= is_code[address % RAM / 2] || is_code[(address + size - 1) % RAM / 2];
+}
+
+static void on_instruction(uc_engine *engine, uint64_t address, uint32_t size, void *userdata) {
+    (void)size, (void)userdata;
+    if ((address & address_mask) >= RETURN_STUB) return;
+    before.pc = (uint32_t)address;
+    for (int n = 0; n < 8; n++) uc_reg_read(engine, UC_M68K_REG_A0 + n, &before.a[n]);
+}
+
+static void on_access(uc_engine *engine, uc_mem_type type, uint64_t address, int size, int64_t value, void *userdata) {
+    (void)engine, (void)value, (void)userdata;
+    if (!maczone_sanitizer_wants(mz, (uint32_t)address, (uint32_t)size)) return;
+    maczone_sanitizer_at(mz, &before, NULL);
+    maczone_sanitizer_access(mz, maczone_flat(ram, RAM), (uint32_t)address, (uint32_t)size, type == UC_MEM_WRITE);
 }
 
 /* A 68000 ignores an address's top byte, where the Memory Manager keeps flags. */
@@ -267,17 +295,20 @@ static void add_hook(int type, void (*function)(void)) {
 int main(int argc, char **argv) {
     const char *path = NULL;
     uint32_t mode = 32;
-    bool is_understood = true;
+        bool is_understood = true, is_strict = false;
     for (int n = 1; n < argc; n++) {
         if (!strcmp(argv[n], "--mode") && n + 1 < argc) {
             n++;
             mode = !strcmp(argv[n], "24") ? 24 : !strcmp(argv[n], "32") ? 32 : 0;
+                } else if (!strcmp(argv[n], "--sanitize") || !strcmp(argv[n], "--sanitize=strict")) {
+            is_sanitizing = true;
+            is_strict = strchr(argv[n], '=') != NULL;
         } else {
             is_understood &= !path && argv[n][0] != '-';
             path = argv[n];
         }
     }
-    if (!path || !mode || !is_understood) fail("usage: maczone-emulator PROGRAM.bin [--mode 24|32]");
+    if (!path || !mode || !is_understood) fail("usage: maczone-emulator PROGRAM.bin [--mode 24|32] [--sanitize[=strict]]");
 
     build_mac(mode);
     maczone_cpu cpu = {.pc = load_program(path), .sr = 0x2700};
@@ -295,14 +326,20 @@ int main(int argc, char **argv) {
     add_hook(UC_HOOK_BLOCK, (void (*)(void))on_block);
     add_hook(UC_HOOK_MEM_UNMAPPED, (void (*)(void))on_unmapped);
     if (mode == 24) add_hook(UC_HOOK_MEM_WRITE, (void (*)(void))on_write);
+        if (is_sanitizing) {
+        must(maczone_sanitize(mz, is_strict));
+        add_hook(UC_HOOK_CODE, (void (*)(void))on_instruction);
+        add_hook(UC_HOOK_MEM_READ | UC_HOOK_MEM_WRITE, (void (*)(void))on_access);
+    }
     write_cpu(&cpu);
     /* It stops at EXIT by its exception, and never at this odd address. */
     must_unicorn(uc_emu_start(uc, cpu.pc, 0xffffffff, 0, 0));
     if (!has_returned) fail("the CPU has stopped");
 
+        bool has_findings = report(read_cpu().a[7]);
     printf("D0=%08x\n", read_cpu().d[0]);
     uc_close(uc);
     maczone_free(mz);
-    free(ram);
-    return 0;
+        free(ram);
+    return has_findings;
 }

@@ -776,6 +776,43 @@ maczone_status maczone_start_recording(struct maczone *mz, const char *path, uin
 // Ends the script, and says whether all of it was written. `MACZONE_NONE` if there is none.
 maczone_status maczone_stop_recording(struct maczone *mz);
 
+// Turns the sanitizer on, until the next `maczone_configure` or `maczone_build`. `strict` provokes
+// latent bugs too.
+maczone_status maczone_sanitize(struct maczone *mz, bool strict);
+
+// Whether the sanitizer needs to hear of a data access. Most it does not.
+bool maczone_sanitizer_wants(struct maczone *mz, uint32_t address, uint32_t len);
+
+// Says whose the next accesses and traps are: the instruction's that `cpu` stands before, or with
+// null `cpu` the host's, at `label`.
+maczone_status maczone_sanitizer_at(struct maczone *mz,
+                                    const struct maczone_cpu *cpu,
+                                    const char *label);
+
+// Tells the sanitizer of a data access, just before or after it is made.
+maczone_status maczone_sanitizer_access(struct maczone *mz,
+                                        struct maczone_memory memory,
+                                        uint32_t address,
+                                        uint32_t len,
+                                        bool is_write);
+
+// Drops the findings of `kind`, or with null of any, that are in `routine`, or with null in the code
+// from `start` up to `end`.
+maczone_status maczone_sanitizer_suppress(struct maczone *mz,
+                                          const char *kind,
+                                          const char *routine,
+                                          uint32_t start,
+                                          uint32_t end);
+
+// Call this when the guest has stopped. Unless `sp` is 0 it looks for leaks too, with the stack from there.
+maczone_status maczone_sanitizer_finish(struct maczone *mz,
+                                        struct maczone_memory memory,
+                                        uint32_t sp);
+
+// Gives finding number `index` as a few lines of text, which last until the next function; or
+// `MACZONE_NONE` past the last.
+maczone_status maczone_sanitizer_finding(struct maczone *mz, size_t index, const char **text);
+
 // Writes what the manager knows that RAM cannot tell it to `bytes`, and its size to `size`. With
 // null `bytes` it gives only the size; with too small a `capacity` it does that and fails.
 maczone_status maczone_save(struct maczone *mz, uint8_t *bytes, size_t capacity, size_t *size);

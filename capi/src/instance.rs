@@ -25,8 +25,8 @@ pub struct Maczone {
 impl Maczone {
     /// `None` from inside a memory function.
     #[inline]
-    pub(crate) fn peek<T>(&self, question: impl FnOnce(&State) -> T) -> Option<T> {
-        self.state.try_borrow().ok().map(|state| question(&state))
+    pub(crate) fn peek<T>(&self, question: impl FnOnce(&mut State) -> T) -> Option<T> {
+        self.state.try_borrow_mut().ok().map(|mut state| question(&mut state))
     }
 }
 
@@ -40,7 +40,7 @@ pub(crate) struct State {
     pub events: VecDeque<Event>,
 
     failure: Option<Failure>,
-    message: CString,
+    pub message: CString,
 }
 
 impl State {
@@ -53,8 +53,8 @@ impl State {
     }
 
     pub fn require_not_recording(&mut self) -> Answer<()> {
-        match self.dispatcher().server() {
-            Server::Plain(_) => Ok(()),
+        match self.dispatcher().server_mut().inner() {
+            Server::Plain(_) | Server::Sanitized(_) => Ok(()),
             Server::Recording(..) => {
                 Err(Failure::Other(MACZONE_BUSY, "a recording is being made".to_owned()))
             }

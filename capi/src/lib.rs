@@ -20,6 +20,7 @@ pub mod partitions;
 pub mod pointers;
 pub mod queries;
 pub mod recording;
+pub mod sanitizer;
 mod server;
 pub mod state;
 pub mod status;

@@ -30,7 +30,7 @@ pub unsafe extern "C" fn maczone_start_recording(
                 return Err(Failure::null("the path"));
             }
             state.require_idle()?;
-            let server = state.dispatcher().server_mut();
+            let server = state.dispatcher().server_mut().inner();
             let Server::Plain(manager) = server else {
                 return Err(Failure::Other(MACZONE_BUSY, "a recording is being made".to_owned()));
             };
@@ -53,9 +53,12 @@ pub unsafe extern "C" fn maczone_start_recording(
 pub unsafe extern "C" fn maczone_stop_recording(mz: *mut Maczone) -> Status {
     unsafe {
         enter(mz, |state| {
-            let server = state.dispatcher().server_mut();
+            let server = state.dispatcher().server_mut().inner();
             let (manager, answer) = match std::mem::take(server) {
-                Server::Plain(manager) => (*manager, Ok(MACZONE_NONE)),
+                other @ (Server::Plain(_) | Server::Sanitized(_)) => {
+                    *server = other;
+                    return Ok(MACZONE_NONE);
+                }
                 Server::Recording(recorder, mut tail) => {
                     tail.replace("").ok();
                     let (manager, written) = recorder.finish();

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 
+use maczone::sanitize::Sanitizer;
 use maczone::script::Recorder;
 use maczone::trap::{Outcome, Registers, TrapServer};
 use maczone::{Memory, MemoryManager, Options};
@@ -10,6 +11,7 @@ use maczone::{Memory, MemoryManager, Options};
 pub(crate) enum Server {
     Plain(Box<MemoryManager>),
     Recording(Box<Recorder<BufWriter<File>>>, Tail),
+    Sanitized(Box<Sanitizer<Server>>),
 }
 
 /// The end of a recording's file. While a trap is suspended it has what would end the script, so that
@@ -42,6 +44,16 @@ impl Tail {
     }
 }
 
+impl Server {
+    /// The manager or its recorder, from under any sanitizer.
+    pub fn inner(&mut self) -> &mut Self {
+        match self {
+            Self::Sanitized(sanitizer) => sanitizer.server_mut(),
+            inner => inner,
+        }
+    }
+}
+
 impl Default for Server {
     fn default() -> Self {
         Self::Plain(Box::new(MemoryManager::new(Options::new())))
@@ -57,6 +69,7 @@ impl TrapServer for Server {
     ) -> Outcome {
         match self {
             Self::Plain(manager) => manager.trap(memory, word, registers),
+            Self::Sanitized(sanitizer) => sanitizer.trap(memory, word, registers),
             Self::Recording(recorder, tail) => {
                 tail.after(recorder.trap(memory, word, registers), recorder)
             }
@@ -71,6 +84,7 @@ impl TrapServer for Server {
     ) -> Outcome {
         match self {
             Self::Plain(manager) => manager.resume(memory, result, registers),
+            Self::Sanitized(sanitizer) => sanitizer.resume(memory, result, registers),
             Self::Recording(recorder, tail) => {
                 tail.after(recorder.resume(memory, result, registers), recorder)
             }
@@ -80,6 +94,7 @@ impl TrapServer for Server {
     fn abandon<M: Memory + ?Sized>(&mut self, memory: &mut M) -> bool {
         match self {
             Self::Plain(manager) => manager.abandon(memory),
+            Self::Sanitized(sanitizer) => sanitizer.abandon(memory),
             Self::Recording(recorder, tail) => tail.after(recorder.abandon(memory), recorder),
         }
     }
@@ -87,6 +102,7 @@ impl TrapServer for Server {
     fn manager(&mut self) -> &mut MemoryManager {
         match self {
             Self::Plain(manager) => manager,
+            Self::Sanitized(sanitizer) => sanitizer.manager(),
             Self::Recording(recorder, _) => recorder.manager(),
         }
     }

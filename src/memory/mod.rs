@@ -274,7 +274,7 @@ macro_rules! forward_accesses {
         }
     )*};
 }
-use forward_accesses;
+pub(crate) use forward_accesses;
 
 impl<M: Memory + ?Sized> Memory for &mut M {
     forward_accesses!(self => (**self));

@@ -9,9 +9,10 @@ use super::machine::ScriptMemory;
 use super::statement::STACK_GAP;
 use super::tracing::Tracing;
 use super::{MAX_RAM, answers};
-use crate::layout::globals;
+use crate::inspect::find_zones;
+use crate::layout::{globals, zone_header};
 use crate::manager::{Caller, MemoryManager};
-use crate::memory::{Memory, ReadOnly, Watched};
+use crate::memory::{Memory, Ptr, ReadOnly, Watched};
 use crate::options::Policy;
 use crate::trap::{Outcome, Registers, TrapFlags, TrapServer, words};
 
@@ -28,6 +29,8 @@ pub struct Recorder<W: Write> {
     replay_memory: ScriptMemory,
     out: W,
     failure: Option<io::Error>,
+    /// The zones that there were at the last step.
+    zones: Vec<Ptr>,
     /// How many traps the script has begun and not ended.
     open: usize,
     /// The outermost trap's statement.
@@ -84,6 +87,7 @@ impl<W: Write> Recorder<W> {
             replay_memory: replay_memory.unwrap_or_default(),
             out,
             failure,
+            zones: Vec::new(),
             open: 0,
             statement: String::new(),
             callbacks: Vec::new(),
@@ -128,6 +132,17 @@ impl<W: Write> Recorder<W> {
             return;
         }
         let mut tracing = Tracing::new(guest, &mut self.replay_memory);
+        // The script is told of every header, so that a sound heap replays as one, and of what has
+        // become of the zones that are gone.
+        let zones: Vec<_> = find_zones(guest).iter().map(|zone| zone.start).collect();
+        for gone in self.zones.iter().filter(|zone| !zones.contains(zone)) {
+            tracing.read_bytes(gone.address(), &mut [0; zone_header::SIZE as usize]).ok();
+        }
+        for global in [globals::SYS_ZONE, globals::APPL_ZONE, globals::THE_ZONE] {
+            self.manager.globals.raw(&tracing, global).ok();
+        }
+        zones.iter().for_each(|&zone| _ = self.replay.check_zone(&tracing, zone));
+        self.zones = zones;
         step(&mut self.replay, &mut tracing);
         // Some traps leave `MemErr` alone, and their answer still shows it.
         tracing.read_u16(self.manager.globals.at(globals::MEM_ERR)).ok();

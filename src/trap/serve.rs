@@ -219,6 +219,33 @@ impl MemoryManager {
 }
 
 impl MemoryManager {
+    /// The call that a trap stands for, if it is on a zone or copies bytes.
+    #[cfg(feature = "sanitize")]
+    pub(crate) fn decode(
+        &self,
+        memory: &dyn Memory,
+        word: u16,
+        registers: &Registers,
+    ) -> Option<Invocation> {
+        let [from, to] = [registers.a0, registers.a1].map(crate::memory::Ptr::new);
+        match words::without_flags(word) {
+            words::BLOCK_MOVE => Some(
+                Call::BlockMove {
+                    from,
+                    to,
+                    len: registers.d0,
+                    is_data: word == words::BLOCK_MOVE_DATA,
+                }
+                .quiet(),
+            ),
+            words::INIT_ZONE => {
+                self.decode_init_zone(memory, registers.a0).ok().map(Invocation::from)
+            }
+            _ => os::decode(word, registers)
+                .or_else(|| self.decode_toolbox(memory, word, registers).ok()?),
+        }
+    }
+
     /// Whether the innermost suspended call is a trap, which ends in registers, and not the host's.
     pub fn awaits_for_trap(&self) -> bool {
         self.calls_waiting().next_back().is_some_and(|call| call.caller.is_trap())

@@ -8,4 +8,5 @@ pub mod properties;
 pub mod reads;
 pub mod recording;
 pub mod rig;
+pub mod watched;
 pub mod world;

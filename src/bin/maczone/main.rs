@@ -10,10 +10,12 @@ mod image;
 mod leaks;
 mod locate;
 mod map;
+mod neighbours;
 mod orientation;
 mod replay;
 mod resources;
 mod table;
+mod watch;
 mod zones;
 
 use std::io::{self, BufWriter, Write};

@@ -3,10 +3,13 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use maczone::sanitize::Level;
 use maczone::script::{Player, Script};
 use maczone::{Debugging, Error, Policy, RomFamily};
 
 use crate::map::Film;
+use crate::neighbours::Named;
+use crate::watch::Watch;
 use crate::{Failure, Verdict, files, leaks, warn};
 
 /// Damage is met again by call after call; the first few say where it is.
@@ -32,6 +35,12 @@ pub struct Args {
     /// End with the line that allocated each block that is never freed
     #[arg(long)]
     leaks: bool,
+    /// Report misuse of the heap, with lines as places; `strict` also holds freed blocks back
+    #[arg(long, value_enum, num_args = 0..=1, require_equals = true, default_missing_value = "plain", value_name = "LEVEL")]
+    sanitize: Option<LevelName>,
+    /// End with each zone's peak use, and each failed request with its shortfall
+    #[arg(long)]
+    summary: bool,
     /// Write a web page that steps through the calls
     #[arg(long, value_name = "HTML")]
     map: Option<PathBuf>,
@@ -40,13 +49,19 @@ pub struct Args {
     dump: Option<PathBuf>,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum LevelName {
+    Plain,
+    Strict,
+}
+
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum PolicyName {
     Rom,
     Fast,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum DebugMode {
     /// Check every zone at every call
     Check,
@@ -106,8 +121,21 @@ fn replay(args: &Args, path: &Path, out: &mut impl Write) -> Result<Verdict, Fai
     let mut player = args.player();
     let mut film = args.map.as_ref().map(|_| Film::new(&name));
     let (mut compared, mut damage_notes, mut difference) = (0, 0, None);
+    let level = if args.sanitize == Some(LevelName::Strict) { Level::Strict } else { Level::Plain };
+    let mut watch = (args.sanitize.is_some() || args.summary).then(|| Watch::new(level));
+    let (mut named, mut is_damaged) = (Named::default(), false);
     for line in script.lines() {
-        let played = player.play(line).map_err(|error| files::failure(path, error))?;
+        let played = match &mut watch {
+            Some(watch) => watch.play(&mut player, line),
+            None => player.play(line),
+        };
+        let played = played.map_err(|error| files::failure(path, error))?;
+        if args.debug.contains(&DebugMode::Check) && !is_damaged {
+            is_damaged = named
+                .check(&mut player, line, &played)
+                .map_err(|what| warn(format_args!("{name}: line {}: {what}", line.number())))
+                .is_err();
+        }
         if let Some(film) = &mut film {
             film.add_line(line, &played, player.memory());
         }
@@ -127,6 +155,12 @@ fn replay(args: &Args, path: &Path, out: &mut impl Write) -> Result<Verdict, Fai
             break;
         }
     }
+    if args.debug.contains(&DebugMode::Check) && !is_damaged {
+        is_damaged = named
+            .check_now(&mut player)
+            .map_err(|what| warn(format_args!("{name}: at the end: {what}")))
+            .is_err();
+    }
     if let Some((film, path)) = film.zip(args.map.as_ref()) {
         files::save(path, film.page(player.memory()).as_bytes())?;
     }
@@ -142,5 +176,15 @@ fn replay(args: &Args, path: &Path, out: &mut impl Write) -> Result<Verdict, Fai
     if args.leaks {
         leaks::write_allocations(&player.allocations(), out)?;
     }
-    Ok(if difference.is_some() { Verdict::Faulty } else { Verdict::Fine })
+    if let Some(watch) = watch.as_ref().filter(|_| args.summary) {
+        watch.write_summary(out)?;
+    }
+    let findings: Vec<_> =
+        watch.iter().filter(|_| args.sanitize.is_some()).flat_map(Watch::findings).collect();
+    findings.iter().for_each(|finding| warn(format_args!("{name}: {finding}")));
+    Ok(if difference.is_some() || is_damaged || !findings.is_empty() {
+        Verdict::Faulty
+    } else {
+        Verdict::Fine
+    })
 }

@@ -9,6 +9,7 @@ mod habits;
 mod measure;
 mod reads;
 mod real;
+mod sanitizer;
 mod scaling;
 mod tight;
 mod traps;
@@ -17,7 +18,7 @@ mod walks;
 fn main() {
     let filter =
         std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
-    let groups: [(&str, fn()); 11] = [
+    let groups: [(&str, fn()); 12] = [
         ("churn", churn::handles),
         ("pointers", churn::pointers),
         ("traps", traps::run),
@@ -28,6 +29,7 @@ fn main() {
         ("scaling", scaling::run),
         ("footprint", footprint::run),
         ("reads", reads::run),
+        ("sanitizer", sanitizer::run),
         ("tight", tight::run),
     ];
     println!("| Work | Ours | Beside | Ratio | Target |\n|---|---|---|---|---|");

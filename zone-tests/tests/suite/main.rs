@@ -25,6 +25,7 @@ mod properties;
 mod real_programs;
 mod recordings;
 mod rom_hook;
+mod sanitizer;
 mod scripts;
 mod still_hosts;
 mod system_traps;
