@@ -162,11 +162,16 @@ impl Report {
         {
             return;
         }
-        // Leaks from one `malloc` differ only in their outer frames.
+        // Leaks from one `malloc` differ in the routines that called it.
+        let callers =
+            |stack: &Stack| stack.iter().map(|frame| frame.routine.clone()).collect::<Vec<_>>();
+        let is_same_leak = |other: &Stack| {
+            other.first() == allocated.first() && callers(other) == callers(&allocated)
+        };
         let is_same = |other: &&mut Finding| {
             other.kind == kind
                 && other.at.first() == at.first()
-                && (other.allocated == allocated || !at.is_empty())
+                && (!at.is_empty() || is_same_leak(&other.allocated))
         };
         if let Some(earlier) = self.findings.iter_mut().find(is_same) {
             earlier.count += 1;
