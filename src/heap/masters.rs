@@ -76,6 +76,18 @@ impl HeapState {
         Ok(self.last_free_master)
     }
 
+    /// Whether `handle`, which leads to the start of `block`, is a free master pointer and no fake.
+    pub fn is_link(&mut self, memory: &dyn Memory, handle: u32, block: Block) -> bool {
+        let (bounds, mut is_listed) = (self.bounds, false);
+        if self.holds_masters(memory, block, block.data(bounds.mode)) {
+            return true;
+        } else if self.masters.contains(handle) && self.masters.contains(block.data(bounds.mode)) {
+            // The block is too small to judge by its marks.
+            bounds.follow_free_masters(memory, |free| is_listed |= free == handle).ok();
+        }
+        is_listed
+    }
+
     /// Whether a block is one of master pointers, going by the part of it around `slot`. Zeros prove
     /// nothing: it must be the zone's first, or have had a free master pointer or one with a block.
     pub fn holds_masters(&mut self, memory: &dyn Memory, block: Block, slot: u32) -> bool {

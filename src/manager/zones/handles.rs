@@ -75,7 +75,7 @@ impl Zones {
                 if let Some((key, zone)) = self.claimed(memory, block.link, mode)?
                     && self.allocator(key).pointer(memory, header.data()).is_ok()
 // A free master pointer may lead to the first in a block of them.
-&& !(zone.holds_long(handle) && self.allocator(key).heap.holds_masters(memory, block, header.data()))
+&& !(zone.holds_long(handle) && self.allocator(key).heap.is_link(memory, handle, block))
                 {
                     fake = fake.or(Some(Referent::Fake(key, header)));
                 }
