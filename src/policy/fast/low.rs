@@ -50,7 +50,13 @@ impl<M: Bus + ?Sized, F: Format> Fast<'_, M, F> {
         }
         let room = self.find_room(n);
         let room = self.heap.context.saving(room, MakingFixed(size))?;
-        Ok((self.bring_low(room, n)?.ok_or(Error::MemFull(size))?, size))
+        let mut free = self.bring_low(room, n)?;
+        if free.is_none() && room.is_some() {
+            // Blocks that were moved out of the way have taken up spare bytes. Anywhere will do now.
+            let room = self.find_room(n);
+            free = self.heap.context.saving(room, MakingFixed(size))?;
+        }
+        Ok((free.ok_or(Error::MemFull(size))?, size))
     }
 
     pub(super) fn reserve_low(&mut self, n: u32) -> Step<bool> {
