@@ -129,7 +129,8 @@ impl Operation {
             ..96 => size / 4,
             96..208 => size,
             208..248 => size * 5,
-            248..255 => size * 37,
+            248..253 => size * 37,
+            253..255 => size << 10,
             255 => size << 23,
         };
         Self { kind: shares.nth(kind.into()).unwrap_or(KINDS[0].0), pick, size, mood }

@@ -223,8 +223,12 @@ impl Referee {
                     "expected {spare:#x} bytes to be made free, got memFullErr"
                 );
                 let was = open.before.zone(start).map_or(0, count_purgeable);
+                // The fast policy purges nothing for a request that it cannot meet.
                 require!(
-                    request.size < HUGE || was == 0 || purgeable < was,
+                    request.size < HUGE
+                        || self.options.policy == crate::Policy::Fast
+                        || was == 0
+                        || purgeable < was,
                     "expected blocks to be purged, but all {was} are left"
                 );
                 Ok(())
