@@ -50,6 +50,9 @@ pub struct World {
     /// Whether the second manager has freed a zone, perhaps unawares. If a like block takes its place,
     /// the first cannot tell what is left from a damaged zone.
     has_unseen_remains: bool,
+    /// For each manager, the application zone's `zcbFree` after its last call, and whether the other has
+    /// made that zone again since.
+    last_seen: [(u32, bool); 2],
     /// Every answer so far.
     pub answers: Vec<Result<Reply, Error>>,
 }
@@ -78,6 +81,7 @@ impl World {
             is_regular: choice & 24 != 0,
             restores,
             has_unseen_remains: false,
+            last_seen: [(0, false); 2],
             answers: Vec::new(),
         };
         for &step in steps.as_chunks().0 {
@@ -125,8 +129,15 @@ impl World {
     }
 
     fn observed<T>(&mut self, work: impl FnOnce(&mut MemoryManager, &mut dyn Memory) -> T) -> T {
+        let zcb_free = self.current.unwrap_or(self.outside).address() + 12;
+        // A stated limit: nothing shows a manager that a zone with the same `zcbFree` is a new one.
+        if self.last_seen[self.turn] == (self.ram.read_u32(zcb_free).unwrap(), true) {
+            self.managers[self.turn].rebuild_index();
+        }
         let memory = &mut Observed::new(&mut self.ram, |event| self.events.push(event));
-        work(&mut self.managers[self.turn], memory)
+        let result = work(&mut self.managers[self.turn], memory);
+        self.last_seen[self.turn] = (self.ram.read_u32(zcb_free).unwrap(), false);
+        result
     }
 
     /// `None` if there was no room, which is the only excuse.
@@ -250,6 +261,7 @@ impl World {
         let zone = self.current.unwrap_or(self.outside);
         self.turn &= usize::from(self.partitions.is_empty());
         self.call(Call::InitApplZone, zone).unwrap();
+        self.last_seen[self.turn ^ 1].1 = true;
         assert_eq!(self.managers[0].application_zone(&self.ram), Ok(zone));
         self.lose_zone(zone);
     }
