@@ -161,7 +161,14 @@ impl Bounds {
 
     /// Every block in order, ending after the first error.
     pub fn walk<M: Memory + ?Sized>(self, memory: &M) -> impl Iterator<Item = Result<Block>> {
-        let mut at = self.first;
+        self.walk_from(memory, self.first)
+    }
+
+    pub fn walk_from<M: Memory + ?Sized>(
+        self,
+        memory: &M,
+        mut at: u32,
+    ) -> impl Iterator<Item = Result<Block>> {
         core::iter::from_fn(move || {
             (at < self.limit).then(|| {
                 let block = self.block(memory, at);

@@ -151,7 +151,7 @@ impl Listing {
             ];
             if let Some(catalog) = labels {
                 row.extend(match catalog.label(block) {
-                    Some(Label::Resource(resource)) => resources::cells(resource),
+                    Some(Label::Resource(resource)) => resources::cells(resource, true),
                     _ => Default::default(),
                 });
                 row.push(label_text(block, catalog));

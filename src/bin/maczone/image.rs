@@ -6,7 +6,7 @@ use maczone::inspect::{BlockInfo, Catalog, LowMemory, ZoneInfo, find_zones, find
 use maczone::{Error, Memory, Ptr, Ram};
 
 use crate::arguments::{ZONE_GLOBALS, ZoneName, address, zone};
-use crate::forms::{self, Dump};
+use crate::forms::{self, Dump, Gap};
 use crate::orientation::{Clues, Origin};
 use crate::{Failure, Verdict, files, warn};
 
@@ -71,6 +71,14 @@ impl Image {
         !self.is_narrowed || outermost.any(|zone| (zone.start..zone.end()).contains(&block.header))
     }
 
+    /// Warns of each zone that is damaged in any way.
+    pub fn strict_verdict(&self) -> Verdict {
+        let damages: Vec<_> =
+            self.zones.iter().filter_map(|zone| zone.check(&self.memory).err()).collect();
+        damages.iter().for_each(warn);
+        if damages.is_empty() { Verdict::Fine } else { Verdict::Faulty }
+    }
+
     /// Warns of each zone that cannot be walked to its end, since its later blocks are missed.
     pub fn verdict(&self) -> Verdict {
         let mut verdict = Verdict::Fine;
@@ -104,7 +112,7 @@ fn read(path: &Path) -> Result<Dump, Failure> {
 
 impl Selection {
     pub fn load(&self, path: &Path) -> Result<Image, Failure> {
-        let Dump { address, mut bytes } = read(path)?;
+        let Dump { address, mut bytes, gaps } = read(path)?;
         let stated = address.and_then(|address| u32::try_from(address).ok()).map(Ptr::new);
         let given = self
             .zones
@@ -133,7 +141,8 @@ impl Selection {
         let is_narrowed = !self.zones.is_empty();
         let image =
             Image { memory, end: end.min(u32::MAX.into()) as u32, zones, low_memory, is_narrowed };
-        source.check_is_dump(&image, end)?;
+        source.check_is_dump(&image, end, self.base.is_some())?;
+        source.check_has_all_records(&image, &gaps)?;
         source.check_is_whole(&image, end)?;
         Ok(image)
     }
@@ -171,7 +180,7 @@ impl Source<'_> {
         }
     }
 
-    fn check_is_dump(&self, image: &Image, end: u64) -> Result<(), Failure> {
+    fn check_is_dump(&self, image: &Image, end: u64, has_base: bool) -> Result<(), Failure> {
         if let Some(zone) =
             self.zones.iter().find(|zone| image.memory.read_u8(zone.address()).is_err())
         {
@@ -180,19 +189,52 @@ impl Source<'_> {
                 "--zone {zone:x} is outside the image, which covers {base:x} to {end:x}"
             )));
         }
-        let has_signature =
-            image.low_memory.is_some_and(|low| low.has_signature) && !image.zones.is_empty();
-        if has_signature
-            || !self.zones.is_empty()
-            || image.zones.iter().any(|zone| zone.is_recognisable(&image.memory))
-        {
+        let is_low = |zone: Ptr| {
+            zone.address().is_multiple_of(2) && (0x400..0x100_0000).contains(&zone.address())
+        };
+        let has_globals = image.low_memory.is_some_and(|low| {
+            low.has_signature
+                && is_low(low.system_zone)
+                && low.application_zone.address().is_multiple_of(2)
+                && low.ram_size <= 1 << 31
+        });
+        let is_zone = |zone: &ZoneInfo| {
+            zone.is_recognisable(&image.memory) && (has_base || is_no_accident(zone, image))
+        };
+        if has_globals || !self.zones.is_empty() || image.zones.iter().any(is_zone) {
             return Ok(());
         }
+        // RAM starts with vectors and globals, most of whose bytes are these.
+        let start = (0..0x100).filter_map(|offset| {
+            image.memory.read_u8(self.base.address().checked_add(offset)?).ok()
+        });
+        let may_be_cut =
+            start.map(|byte| if matches!(byte, 0 | 0x40 | 0xff) { 1 } else { -1 }).sum::<i32>()
+                >= 0;
         Err(self.failure(match image.low_memory {
-            None if self.base.is_nil() => "not a RAM dump, or a truncated one: it is too short for the low-memory globals (for a part of RAM, give --base)",
-            None => "no zone starts at --base; name one with --zone",
-            Some(_) => "not a RAM dump, or a truncated one: SysZone and ApplZone lead to no zone (for a part of RAM, give --base and --zone)",
+            None if has_base => "no zone starts at --base; name one with --zone",
+            None if may_be_cut => "not a RAM dump, or a truncated one: it is too short for the low-memory globals (for a part of RAM, give --base)",
+            _ => "not a RAM dump: it has no zone that can be found (for a part of RAM, give --base and --zone)",
         }))
+    }
+
+    /// A heap that is damaged where the file has no records is the file's fault.
+    fn check_has_all_records(&self, image: &Image, gaps: &[Gap]) -> Result<(), Failure> {
+        let base = u64::from(self.base.address());
+        for zone in
+            image.zones.iter().filter(|zone| !gaps.is_empty() && zone.check(&image.memory).is_err())
+        {
+            let (start, end) = (u64::from(zone.start.address()), u64::from(zone.end().address()));
+            let places = gaps.iter().map(|gap| {
+                (base + gap.offsets.start as u64, base + gap.offsets.end as u64, gap.line)
+            });
+            if let Some((from, to, line)) =
+                places.into_iter().find(|&(from, to, _)| to > start && from < end.max(start + 52))
+            {
+                return Err(self.failure(format!("line {line}: records are missing before it, from {from:x} to {to:x}, in the zone at {start:x}")));
+            }
+        }
+        Ok(())
     }
 
     /// A heap that is sound up to the end of the file has been cut off, not damaged.
@@ -228,6 +270,36 @@ impl Source<'_> {
         }
         Ok(())
     }
+}
+
+/// Whether a zone in a file with no globals to vouch for it is more than chance: it is sound, or its
+/// first block has master pointers that lead into it.
+fn is_no_accident(zone: &ZoneInfo, image: &Image) -> bool {
+    let (memory, mask) = (&image.memory, if zone.mode.bits() == 24 { 0xff_ffff } else { u32::MAX });
+    let first = zone.start.address().saturating_add(if zone.mode.bits() == 24 { 60 } else { 64 });
+    let inside = first..zone.limit.address().min(first.saturating_add(if zone.mode.bits() == 24 {
+        8 << 20
+    } else {
+        256 << 20
+    }));
+    let size = zone
+        .blocks(memory)
+        .next()
+        .and_then(Result::ok)
+        .map_or(0, |block| block.logical_size.min(256));
+    let masters: Vec<_> = (0..size / 4)
+        .filter_map(|slot| memory.read_u32(first.checked_add(4 * slot)?).ok())
+        .filter(|&master| master != 0)
+        .collect();
+    let is_named = image.low_memory.is_some()
+        && memory
+            .read_u32(first - 4)
+            .is_ok_and(|link| link & mask == zone.start.address() && link != 0);
+    let leads_inside =
+        |master: &&u32| master.is_multiple_of(2) && inside.contains(&(**master & mask));
+    is_named
+        || zone.check(memory).is_ok()
+        || (masters.len() > 2 && masters.iter().filter(leads_inside).count() + 1 >= masters.len())
 }
 
 fn is_past(start: Ptr, len: u64, end: u64) -> bool {

@@ -1,6 +1,6 @@
 //! `maczone replay`.
 
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use maczone::sanitize::Level;
@@ -77,6 +77,10 @@ fn rom_family(name: &str) -> Result<RomFamily, String> {
 }
 
 impl Args {
+    fn outputs(&self) -> Vec<&Path> {
+        self.map.iter().chain(&self.dump).map(PathBuf::as_path).collect()
+    }
+
     fn player(&self) -> Player {
         let modes = self.debug.iter().map(|mode| match mode {
             DebugMode::Check => Debugging::CHECK,
@@ -95,11 +99,12 @@ impl Args {
 }
 
 pub fn run(args: &Args, out: &mut impl Write) -> Result<Verdict, Failure> {
-    for output in args.map.iter().chain(&args.dump) {
+    let outputs = args.outputs();
+    if !outputs.is_empty() {
         let [input] = &args.files[..] else {
             return Err(Failure::Input("--map and --dump take one script at a time".to_owned()));
         };
-        files::check_distinct(input, output)?;
+        files::check_distinct(input, &outputs)?;
     }
     let mut worst = Verdict::Fine;
     for path in &args.files {
@@ -115,9 +120,15 @@ pub fn run(args: &Args, out: &mut impl Write) -> Result<Verdict, Failure> {
     Ok(worst)
 }
 
-fn replay(args: &Args, path: &Path, out: &mut impl Write) -> Result<Verdict, Failure> {
-    let name = files::name(path);
+fn replay(args: &Args, path: &Path, stdout: &mut impl Write) -> Result<Verdict, Failure> {
+    let (name, mut aside) = (files::name(path), BufWriter::new(std::io::stderr()));
+    // Standard output may be taken by a page or a dump.
+    let is_taken = args.outputs().into_iter().any(files::is_standard);
+    let mut out: &mut dyn Write = if is_taken { &mut aside } else { &mut *stdout };
     let script = Script::read(files::open(path)?).map_err(|error| files::failure(path, error))?;
+    if args.check && script.lines().iter().all(|line| line.statement().is_empty()) {
+        return Err(files::failure(path, "the script is empty, so it has no answers to compare"));
+    }
     let mut player = args.player();
     let mut film = args.map.as_ref().map(|_| Film::new(&name));
     let (mut compared, mut damage_notes, mut difference) = (0, 0, None);
@@ -137,7 +148,8 @@ fn replay(args: &Args, path: &Path, out: &mut impl Write) -> Result<Verdict, Fai
                 .is_err();
         }
         if let Some(film) = &mut film {
-            film.add_line(line, &played, player.memory());
+            let written = player.parts().1.take_writes();
+            film.add_line(line, &played, player.memory(), written);
         }
         if let Some(error @ Error::Damaged(..)) = played.error
             && damage_notes < MAX_DAMAGE_NOTES
@@ -146,7 +158,7 @@ fn replay(args: &Args, path: &Path, out: &mut impl Write) -> Result<Verdict, Fai
             warn(format_args!("{name}: line {}: {error}", line.number()));
         }
         if !args.check {
-            line.write_answered(&played, out)?;
+            line.write_answered(&played, &mut out)?;
             continue;
         }
         compared += usize::from(line.has_answer());
@@ -161,12 +173,6 @@ fn replay(args: &Args, path: &Path, out: &mut impl Write) -> Result<Verdict, Fai
             .map_err(|what| warn(format_args!("{name}: at the end: {what}")))
             .is_err();
     }
-    if let Some((film, path)) = film.zip(args.map.as_ref()) {
-        files::save(path, film.page(player.memory()).as_bytes())?;
-    }
-    if let Some(path) = &args.dump {
-        files::save(path, player.memory().ram())?;
-    }
     match &difference {
         Some(difference) => writeln!(out, "{name}: {difference}")?,
         None if !args.check => {}
@@ -174,10 +180,10 @@ fn replay(args: &Args, path: &Path, out: &mut impl Write) -> Result<Verdict, Fai
         None => writeln!(out, "{name}: {compared} of {compared} answers agree")?,
     }
     if args.leaks {
-        leaks::write_allocations(&player.allocations(), out)?;
+        leaks::write_allocations(&player.allocations(), &mut out)?;
     }
     if let Some(watch) = watch.as_ref().filter(|_| args.summary) {
-        watch.write_summary(out)?;
+        watch.write_summary(&mut out)?;
     }
     let findings: Vec<_> =
         watch.iter().filter(|_| args.sanitize.is_some()).flat_map(Watch::findings).collect();

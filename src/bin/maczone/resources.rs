@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::image::ImageArgs;
 use crate::table::{
-    Format, block_json, counted, resource_json, write_json, write_table, write_tsv,
+    Format, block_json, counted, escaped, resource_json, write_json, write_table, write_tsv,
 };
 use crate::{Failure, Verdict, warn};
 
@@ -34,8 +34,8 @@ fn totals<'a>(resources: &[&'a Resource]) -> Vec<(&'a MacText, (usize, u64))> {
     totals
 }
 
-pub fn cells(Resource { kind, id, file, name, .. }: &Resource) -> [String; 4] {
-    [kind.to_string(), id.to_string(), file.to_string(), name.to_string()]
+pub fn cells(Resource { kind, id, file, name, .. }: &Resource, is_tsv: bool) -> [String; 4] {
+    [escaped(kind, is_tsv), id.to_string(), file.to_string(), escaped(name, is_tsv)]
 }
 
 fn write_tables(resources: &[&Resource], out: &mut impl Write) -> io::Result<()> {
@@ -46,7 +46,7 @@ fn write_tables(resources: &[&Resource], out: &mut impl Write) -> io::Result<()>
             format!("{:08x}", block.data),
             block.logical_size.to_string(),
         ];
-        place.into_iter().chain(cells(resource)).collect()
+        place.into_iter().chain(cells(resource, false)).collect()
     };
     let rows: Vec<_> = resources.iter().map(row).collect();
     write_table(out, &["<Handle", "<Start", "Bytes", "<Type", "ID", "File", "<Name"], &rows)?;
@@ -74,7 +74,10 @@ pub fn run(args: &Args, out: &mut impl Write) -> Result<Verdict, Failure> {
         Format::Table => write_tables(&resources, out)?,
         Format::Tsv => {
             let row = |resource: &&Resource| {
-                [format!("{:x}", resource.handle)].into_iter().chain(cells(resource)).collect()
+                [format!("{:x}", resource.handle)]
+                    .into_iter()
+                    .chain(cells(resource, true))
+                    .collect()
             };
             write_tsv(
                 out,

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use maczone::BlockKind;
-use maczone::inspect::{BlockInfo, Catalog, Label, Resource, Tally, Totals};
+use maczone::inspect::{BlockInfo, Catalog, Label, MacText, Resource, Tally, Totals};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -86,7 +86,29 @@ pub fn counted(count: usize, noun: &str) -> String {
 }
 
 pub fn label_text(block: &BlockInfo, catalog: &Catalog) -> String {
-    catalog.label(block).map(|label| label.to_string()).unwrap_or_default()
+    match catalog.label(block) {
+        Some(label @ Label::Resource(Resource { kind, name, .. })) => {
+            let [kind_text, name_text] = [kind, name].map(|text| escaped(text, false));
+            label.to_string().replacen(&format!("'{kind}'"), &format!("'{kind_text}'"), 1).replacen(
+                &format!("\"{name}\""),
+                &format!("\"{name_text}\""),
+                1,
+            )
+        }
+        label => label.map(|label| label.to_string()).unwrap_or_default(),
+    }
+}
+
+/// A guest's text with its backslashes escaped too, and if it `starts_cell` of TSV, a first character that
+/// would make that a quotation or a formula.
+pub fn escaped(text: &MacText, starts_cell: bool) -> String {
+    let is_special = |index: usize, c: char| {
+        c.is_control() || c == '\\' || (starts_cell && index == 0 && "\"'=+-@".contains(c))
+    };
+    let escape = |(index, c)| {
+        if is_special(index, c) { format!("\\x{:02x}", u32::from(c)) } else { c.into() }
+    };
+    text.decode().chars().enumerate().map(escape).collect()
 }
 
 pub fn resource_json(Resource { kind, id, file, name, .. }: &Resource) -> Value {

@@ -59,6 +59,10 @@ pub fn maczone(arguments: &[&str], input: &[u8]) -> Ran {
     run("maczone", arguments, input)
 }
 
+pub fn built(program: &str) -> String {
+    BUILT.join(program).display().to_string()
+}
+
 pub fn scratch_file(name: &str) -> String {
     Path::new(env!("CARGO_TARGET_TMPDIR")).join(name).display().to_string()
 }

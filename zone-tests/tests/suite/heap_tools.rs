@@ -204,3 +204,18 @@ fn zones_and_sizes_are_taken_as_people_type_them() {
     }
     maczone(&["blocks", "-", "--min-size", "4G"], b"").expect_saying(2, &["0x1000 or 4K"]);
 }
+
+#[test]
+fn a_name_stays_one_cell_of_text() {
+    for (start, shown) in [(b'=', "\\x3daf"), (b'"', "\\x22af"), (b'\\', "\\x5caf"), (b'C', "Caf")]
+    {
+        let mut ram = with_resources(Mode::Bits32).0.bus.ram;
+        while let Some(at) = ram.windows(4).position(|bytes| bytes == &NAME[..4]) {
+            (ram[at], ram[at + 3]) = (start, b'e');
+        }
+        for arguments in [&["resources", "-"][..], &["blocks", "-", "--labels"]] {
+            let text = maczone(&[arguments, &["--format", "tsv"]].concat(), &ram).expect(0);
+            assert!(text.contains(&format!("\t{shown}e\\x09")), "{text}");
+        }
+    }
+}

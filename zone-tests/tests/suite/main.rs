@@ -12,6 +12,7 @@ mod debugging;
 mod emulator;
 mod failing_bus;
 mod fast_policy;
+mod files;
 mod forms;
 mod heap_tools;
 mod host_api;

@@ -1,9 +1,34 @@
 //! Hexadecimal text: MAME's `dump`, MacsBug's `DM`, `xxd`, `hexdump -C` and gdb's `x`.
 
-use super::{Dump, too_large};
+use super::{Dump, reserve, too_large};
 
 /// Without a colon after its address, a line may have two spaces after this many bytes.
 const HALF_LINE: usize = 8;
+
+/// A line with fewer bytes than this, at an address that does not follow, is a log's own.
+const LEAST_LINE: usize = 4;
+
+/// A line without the time or the prompt that a log has put in front of it.
+fn without_stamps(mut line: &str) -> &str {
+    let is_time = |word: &str| {
+        matches!(
+            word.as_bytes(),
+            [b'0'..=b'9', b':', b'0'..=b'9', ..]
+                | [b'0'..=b'9', b'0'..=b'9', b':', b'0'..=b'9', ..]
+                | [_, _, _, _, b'-', b'0'..=b'9', _, b'-', ..]
+        )
+    };
+    loop {
+        let (word, rest) = line.split_once([' ', '\t']).unwrap_or((line, ""));
+        let rest = match line.as_bytes().first() {
+            Some(b'[') => line.split_once(']').map(|(_, rest)| rest),
+            Some(b'(') => line.split_once(')').map(|(_, rest)| rest),
+            _ => is_time(word).then_some(rest),
+        };
+        let Some(rest) = rest else { return line };
+        line = rest.trim_start();
+    }
+}
 
 fn without_prefix(word: &str) -> &str {
     word.strip_prefix("0x").or(word.strip_prefix("0X")).unwrap_or(word)
@@ -55,12 +80,15 @@ fn push_groups(text: &str, has_colon: bool, bytes: &mut Vec<u8>) -> Result<(), S
 }
 
 pub fn read<'a>(lines: impl Iterator<Item = (usize, &'a str)>, limit: u64) -> Result<Dump, String> {
-    let (mut address, mut bytes) = (None, Vec::new());
+    let (mut address, mut bytes, mut groups) = (None, Vec::new(), Vec::new());
     // The latest line's length, and whether a `*` has said that it repeats.
     let (mut line_len, mut repeats) = (0, false);
-    for (number, line) in lines {
+    for (number, line) in lines.map(|(number, line)| (number, without_stamps(line))) {
         let in_line = |cause: String| format!("line {number} of the hexadecimal text: {cause}");
-        let is_bare = address.is_none() && (line.len() > 16 || !bytes.is_empty());
+        groups.clear();
+        reserve(&mut groups, line.len() / 2).and(reserve(&mut bytes, line.len() / 2))?;
+        let is_bare =
+            address.is_none() && (line.len() > 16 || (!bytes.is_empty() && line.len() % 2 == 0));
         if is_bare && line.bytes().all(|byte| byte.is_ascii_hexdigit()) {
             push_groups(line, true, &mut bytes).map_err(in_line)?;
             continue;
@@ -68,29 +96,43 @@ pub fn read<'a>(lines: impl Iterator<Item = (usize, &'a str)>, limit: u64) -> Re
         repeats |= line == "*";
         // Anything else is a heading or a prompt. If it was data, the next address shows the gap.
         let Some((at, has_colon, rest)) = split_address(line) else { continue };
+        let (parsed, is_short) =
+            (push_groups(rest, has_colon, &mut groups), groups.len() < LEAST_LINE);
+        let expected = address.map(|first: u64| first.saturating_add(bytes.len() as u64));
+        // `hexdump` ends with the last address alone.
+        let is_end = rest.is_empty()
+            && expected.is_some_and(|expected| repeats || at.wrapping_sub(expected) <= 4096);
+        let may_be_data = parsed.is_ok() && !groups.is_empty() && (bytes.is_empty() || repeats);
+        if is_short && expected != Some(at) && !is_end && !may_be_data {
+            continue;
+        }
+        parsed.map_err(in_line)?;
+        if expected != Some(at) && bytes.len() < LEAST_LINE {
+            // What came before only looked like data.
+            (address, line_len) = (None, 0);
+            bytes.clear();
+        }
         let first = *address.get_or_insert(at);
         let expected = first.saturating_add(bytes.len() as u64);
         if std::mem::take(&mut repeats) && at > expected && line_len > 0 {
             let len = Some(at - first)
                 .filter(|&len| len <= limit)
                 .ok_or_else(|| too_large(limit))? as usize;
-            bytes
-                .try_reserve(len - bytes.len())
-                .map_err(|_| "the host has no memory for the image")?;
+            let more = len - bytes.len();
+            reserve(&mut bytes, more + groups.len())?;
             let repeated = bytes[bytes.len() - line_len..].to_vec();
-            bytes.extend(repeated.into_iter().cycle().take(len - bytes.len()));
+            bytes.extend(repeated.into_iter().cycle().take(more));
         } else if at != expected {
             return Err(in_line(format!(
                 "its address is {at:x}, but the lines before it end at {expected:x}"
             )));
         }
-        let before = bytes.len();
-        push_groups(rest, has_colon, &mut bytes).map_err(in_line)?;
-        line_len = bytes.len() - before;
+        bytes.extend_from_slice(&groups);
+        line_len = groups.len();
     }
     match bytes.len() as u64 {
         0 => Err("not a RAM dump: it is text, with no lines of hexadecimal in it".to_owned()),
         len if len > limit => Err(too_large(limit)),
-        _ => Ok(Dump { address, bytes }),
+        _ => Ok(Dump { address, bytes, gaps: Vec::new() }),
     }
 }

@@ -7,10 +7,15 @@ mod records;
 
 use std::io::{self, Cursor, Read};
 
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 
 /// A zip of a gzip of text is as far as anyone goes.
 const MAX_WRAPPINGS: usize = 3;
+
+/// How many lines of a log may come before its first record.
+const MAX_HEADING: usize = 100;
+const NO_MEMORY: &str = "the host has no memory for a dump this large";
+const CTRL_Z: u8 = 0x1a;
 
 const SAVE_STATES: [(&[u8], &str, &str); 4] = [
     (b"MAMESAVE", "MAME", "in its debugger, run `save FILE,0,LENGTH`"),
@@ -38,6 +43,19 @@ pub struct Dump {
     /// The address that the file gives its first byte. It may be the host's, and not the guest's.
     pub address: Option<u64>,
     pub bytes: Vec<u8>,
+    pub gaps: Vec<Gap>,
+}
+
+/// Bytes that no record gives. They are zeros, unless records have been lost.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Gap {
+    pub offsets: std::ops::Range<usize>,
+    /// The line of the record after them.
+    pub line: usize,
+}
+
+fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<(), String> {
+    items.try_reserve(more).map_err(|_| NO_MEMORY.to_owned())
 }
 
 pub fn too_large(limit: u64) -> String {
@@ -53,6 +71,7 @@ pub fn read_all(input: impl Read, limit: u64, form: &str) -> Result<Vec<u8>, Str
         Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
             Err(format!("the {form} is truncated"))
         }
+        Err(error) if error.kind() == io::ErrorKind::OutOfMemory => Err(NO_MEMORY.to_owned()),
         Err(error) => Err(format!("cannot read the {form}: {error}")),
     }
 }
@@ -61,13 +80,29 @@ pub fn read_all(input: impl Read, limit: u64, form: &str) -> Result<Vec<u8>, Str
 pub fn unpack(mut file: Vec<u8>, limit: u64) -> Result<Dump, String> {
     for _ in 0..=MAX_WRAPPINGS {
         file = match file[..] {
-            [0x1f, 0x8b, 8, ..] => read_all(MultiGzDecoder::new(&file[..]), limit, "gzip file")?,
+            [0x1f, 0x8b, 8, ..] => {
+                read_all(Members(GzDecoder::new(&file[..])), limit, "gzip file")?
+            }
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => unzip(&file, limit)?,
             [0x7f, b'E', b'L', b'F', ..] => return elf::read(&file, limit),
             _ => return unwrapped(file, limit),
         };
     }
     Err(format!("it is packed more than {MAX_WRAPPINGS} times over; unpack it first"))
+}
+
+/// The streams of a gzip file. What follows the last is padding, as it is to `gzip`.
+struct Members<'a>(GzDecoder<&'a [u8]>);
+
+impl Read for Members<'_> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        loop {
+            match (self.0.read(bytes)?, *self.0.get_ref()) {
+                (0, rest @ [0x1f, 0x8b, ..]) if !bytes.is_empty() => self.0 = GzDecoder::new(rest),
+                (count, _) => return Ok(count),
+            }
+        }
+    }
 }
 
 fn unwrapped(file: Vec<u8>, limit: u64) -> Result<Dump, String> {
@@ -79,34 +114,47 @@ fn unwrapped(file: Vec<u8>, limit: u64) -> Result<Dump, String> {
     {
         return Err(format!("this is {name}; unpack the raw RAM dump in it with `{command}`"));
     }
-    let Some(text) = as_text(&file) else { return Ok(Dump { address: None, bytes: file }) };
-    let first = numbered_lines(&text).next().map_or("", |(_, line)| line);
-    match first.as_bytes() {
-        [b':', ..] => records::intel_hex(numbered_lines(&text), limit),
-        [b'S', b'0'..=b'9', ..] => records::s_records(numbered_lines(&text), limit),
+    let text = match into_text(file) {
+        Ok(text) => text,
+        Err(bytes) => return Ok(Dump { address: None, bytes, gaps: Vec::new() }),
+    };
+    let has_records = |mark| {
+        numbered_lines(&text).take(MAX_HEADING).any(|(_, line)| records::is_record(line, mark))
+    };
+    match (has_records(':'), has_records('S')) {
+        (true, _) => records::intel_hex(numbered_lines(&text), limit),
+        (_, true) => records::s_records(numbered_lines(&text), limit),
         _ => hex_dump::read(numbered_lines(&text), limit),
     }
 }
 
-/// The file as ASCII, with `?` for any other character, unless it is binary.
-fn as_text(file: &[u8]) -> Option<String> {
-    let ascii = |unit: u16| u8::try_from(unit).ok().filter(u8::is_ascii).unwrap_or(b'?');
-    let is_text = |start: &[u8]| {
-        start.iter().any(u8::is_ascii_hexdigit) && start.iter().take(4096).all(|&byte| byte > 8)
+/// The file as ASCII, with `?` for any other character, or as it is if it is binary. It may take most
+/// of the host's memory, so this is done in place.
+fn into_text(mut file: Vec<u8>) -> Result<String, Vec<u8>> {
+    let (skipped, width, low) = match file[..] {
+        [0xff, 0xfe, ..] => (2, 2, 0),
+        [0xfe, 0xff, ..] => (2, 2, 1),
+        [0xef, 0xbb, 0xbf, ..] => (3, 1, 0),
+        _ => (0, 1, 0),
     };
-    let bytes: Vec<u8> = match file {
-        [0xff, 0xfe, rest @ ..] => {
-            rest.as_chunks().0.iter().map(|&unit| ascii(u16::from_le_bytes(unit))).collect()
-        }
-        [0xfe, 0xff, rest @ ..] => {
-            rest.as_chunks().0.iter().map(|&unit| ascii(u16::from_be_bytes(unit))).collect()
-        }
-        _ if !is_text(&file[..file.len().min(4096)]) => return None,
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => {
-            rest.iter().map(|&byte| ascii(byte.into())).collect()
-        }
+    let character = |file: &[u8], index: usize| {
+        let unit = &file[skipped + index * width..][..width];
+        if unit[low].is_ascii() && (width == 1 || unit[1 - low] == 0) { unit[low] } else { b'?' }
     };
-    String::from_utf8(bytes).ok().filter(|text| is_text(text.as_bytes()))
+    let is_padding = |index: &usize| matches!(character(&file, *index), 0 | CTRL_Z | b'\r' | b'\n');
+    let len = (0..(file.len() - skipped) / width)
+        .rev()
+        .find(|index| !is_padding(index))
+        .map_or(0, |last| last + 1);
+    let start = || (0..len.min(4096)).map(|index| character(&file, index));
+    if !(start().any(|byte| byte.is_ascii_hexdigit()) && start().all(|byte| byte > 8)) {
+        return Err(file);
+    }
+    for index in 0..len {
+        file[index] = character(&file, index);
+    }
+    file.truncate(len);
+    String::from_utf8(file).map_err(|error| error.into_bytes())
 }
 
 /// The lines that are not blank, trimmed. They may end as on a Mac, Unix or Windows.

@@ -1,25 +1,27 @@
 //! The page's data: for each step, what changed in each zone. `model.js` reads it.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
-use maczone::inspect::{BlockInfo, Catalog, LowMemory, ZoneInfo, find_zones, find_zones_from};
+use maczone::inspect::{Catalog, LowMemory, ZoneInfo, find_zones, find_zones_from};
 use maczone::script::{Line, Played};
 use maczone::{Handle, Memory, Ptr};
 use serde_json::{Value, json};
 
+use super::snapshot::Snapshot;
 use crate::image::{self, Image};
 
 /// Past this much data, steps are left out and the page goes straight to the end.
 const MAX_STEP_BYTES: usize = 8 << 20;
 /// The longest text that a step shows.
 const MAX_CAPTION: usize = 300;
+/// Making a zone clears this many bytes at its start.
+const ZONE_HEADER: usize = 52;
 
-#[derive(Default)]
-struct Snapshot {
-    facts: Value,
-    is_outermost: bool,
-    blocks: Vec<BlockInfo>,
-}
+/// Zones, labels and damage take a walk of the whole heap. Each line earns this many blocks of one, and
+/// a script starts with enough for any small heap. In between, only the bytes written are looked at.
+const CREDIT_PER_LINE: usize = 32;
+const FIRST_CREDIT: usize = 100_000;
 
 pub struct Film {
     title: String,
@@ -29,6 +31,9 @@ pub struct Film {
     /// The latest comment on a line of its own.
     heading: Option<String>,
     left_out: usize,
+    /// The latest step, which is not yet in `steps`.
+    latest: Option<Value>,
+    credit: usize,
 }
 
 fn caption(text: &str) -> String {
@@ -39,18 +44,6 @@ fn caption(text: &str) -> String {
     short
 }
 
-/// The blocks of `these` that are not in `those`. Both are in address order.
-fn without<'a>(
-    these: &'a [BlockInfo],
-    those: &'a [BlockInfo],
-) -> impl Iterator<Item = &'a BlockInfo> {
-    let mut others = those.iter().peekable();
-    these.iter().filter(move |&block| {
-        while others.next_if(|other| other.header < block.header).is_some() {}
-        others.peek() != Some(&block)
-    })
-}
-
 impl Film {
     pub fn new(title: &str) -> Self {
         Self {
@@ -59,6 +52,8 @@ impl Film {
             steps: String::new(),
             heading: None,
             left_out: 0,
+            latest: None,
+            credit: FIRST_CREDIT,
         }
     }
 
@@ -66,23 +61,30 @@ impl Film {
     pub fn still(title: &str, image: &Image) -> String {
         let mut film = Self::new(title);
         let changes = film.changes(&image.memory, &image.zones, &image.catalog());
-        film.push(&json!([0, "", "", null, changes]));
+        film.push(json!([0, "", "", null, changes]));
         film.finish(false)
     }
 
-    pub fn add_line(&mut self, line: &Line, played: &Played, memory: &impl Memory) {
+    /// `written` is what the line wrote, if that is known.
+    pub fn add_line(
+        &mut self,
+        line: &Line,
+        played: &Played,
+        memory: &impl Memory,
+        written: Option<Vec<Range<u32>>>,
+    ) {
         if line.statement().is_empty() {
             self.heading = line.comment().or(self.heading.take());
         } else if self.steps.len() > MAX_STEP_BYTES {
             self.left_out += usize::from(line.is_call());
         } else if line.is_call() || played.answer.is_none() {
-            let changes = self.changes_in(memory);
+            let changes = self.changes_after(memory, written);
             if line.is_call() || !changes.is_empty() {
                 let mut answer = played.answer.clone().unwrap_or_default();
                 answer.extend(played.callbacks.iter().map(|callback| format!("  > {callback}")));
                 answer.extend(line.comment().map(|comment| format!("  # {comment}")));
                 let heading = self.heading.take().as_deref().map(caption);
-                self.push(&json!([
+                self.push(json!([
                     line.number(),
                     caption(line.statement()),
                     caption(&answer),
@@ -95,10 +97,14 @@ impl Film {
 
     /// The page for the lines added, which have left `memory` as it is.
     pub fn page(mut self, memory: &impl Memory) -> String {
-        if self.left_out > 0 || self.steps.is_empty() {
-            let changes = self.changes_in(memory);
+        let changes = self.changes_in(memory);
+        if let Some(Value::Array(own)) =
+            self.latest.as_mut().filter(|_| self.left_out == 0).map(|step| &mut step[4])
+        {
+            own.extend(changes);
+        } else {
             let note = format!("{} calls are left out to keep this page small", self.left_out);
-            self.push(&json!([
+            self.push(json!([
                 0,
                 "The end of the script",
                 if self.left_out > 0 { &note } else { "" },
@@ -114,8 +120,11 @@ impl Film {
         let named = find_zones(memory);
         let is_covered =
             |start: Ptr| named.iter().any(|zone| (zone.start..zone.end()).contains(&start));
-        let earlier =
-            self.zones.iter().filter(|(_, zone)| zone.is_outermost).map(|(&start, _)| start);
+        let earlier = self
+            .zones
+            .iter()
+            .filter(|(_, zone)| zone.zone.parent.is_none())
+            .map(|(&start, _)| start);
         let mut roots: Vec<_> = earlier
             .filter(|&start| {
                 !is_covered(start) && ZoneInfo::at(memory, start).is_recognisable(memory)
@@ -133,7 +142,39 @@ impl Film {
         self.changes(memory, &zones, &Catalog::new(memory, &zones))
     }
 
-    /// `[zone]` for one that is gone; else `[zone, its facts or null, blocks removed, blocks added]`.
+    fn changes_after(
+        &mut self,
+        memory: &impl Memory,
+        written: Option<Vec<Range<u32>>>,
+    ) -> Vec<Value> {
+        let cost: usize = self.zones.values().map(|zone| zone.blocks().len()).sum();
+        self.credit += CREDIT_PER_LINE;
+        let is_new_zone = |range: &Range<u32>| {
+            range.len() == ZONE_HEADER
+                && ZoneInfo::at(memory, Ptr::new(range.start)).is_recognisable(memory)
+        };
+        let Some(mut written) =
+            written.filter(|written| self.credit < cost && !written.iter().any(is_new_zone))
+        else {
+            self.credit = self.credit.saturating_sub(cost);
+            return self.changes_in(memory);
+        };
+        written.sort_unstable_by_key(|range| range.start);
+        let mut has_new_damage = false;
+        let mut follow = |zone: &mut Snapshot| {
+            has_new_damage |= !zone.follow(memory, &written) && zone.facts["damage"].is_null();
+            let limit = json!(zone.zone.limit.address());
+            let has_grown = std::mem::replace(&mut zone.facts["limit"], limit.clone()) != limit;
+            zone.take_change(has_grown.then(|| json!({"limit": limit})))
+        };
+        let mut changes: Vec<_> = self.zones.values_mut().filter_map(&mut follow).collect();
+        if has_new_damage {
+            changes.extend(self.changes_in(memory));
+        }
+        changes
+    }
+
+    /// `[zone]` for one that is gone, and what [`Snapshot::take_change`] gives for the rest.
     fn changes(
         &mut self,
         memory: &impl Memory,
@@ -142,54 +183,48 @@ impl Film {
     ) -> Vec<Value> {
         let low_memory = LowMemory::read(memory);
         let (mut before, mut changes) = (std::mem::take(&mut self.zones), Vec::new());
-        for zone in zones {
-            let old = before.remove(&zone.start).unwrap_or_default();
-            let blocks: Vec<_> = zone.blocks(memory).flatten().collect();
+        for &zone in zones {
+            let mut snapshot = before.remove(&zone.start).unwrap_or_else(|| Snapshot::new(zone));
+            snapshot.zone = zone;
+            snapshot.walk(memory, None, Ptr::new(u32::MAX));
             // By handle where there is one, so that moves do not change them.
-            let labels = blocks.iter().filter_map(|block| {
-                let key = block.handle.map_or(block.header.address(), Handle::address);
-                Some((key.to_string(), catalog.label(block)?.to_string()))
+            let labels = snapshot.blocks().filter_map(|block| {
+                let label = catalog.label(block)?.to_string();
+                Some((
+                    block.handle.map_or(block.header.address(), Handle::address).to_string(),
+                    label,
+                ))
             });
             let facts = json!({
                 "labels": Value::from_iter(labels),
                 "limit": zone.limit.address(),
                 "depth": zone.depth,
                 "bits": zone.mode.bits(),
-                "names": image::names(low_memory, zone),
+                "names": image::names(low_memory, &zone),
                 "damage": zone.check(memory).err().and_then(|damage| Some(damage.faults.first()?.to_string())),
             });
-            let removed: Vec<_> =
-                without(&old.blocks, &blocks).map(|block| block.header.address()).collect();
-            let added: Vec<_> = without(&blocks, &old.blocks)
-                .flat_map(|block| {
-                    let sort = block.kind as u32 | u32::from(block.state.bits()) << 2;
-                    let handle = block.handle.unwrap_or_default().address();
-                    [block.header.address(), block.physical_size, block.logical_size, sort, handle]
-                })
-                .collect();
-            if facts != old.facts || !removed.is_empty() || !added.is_empty() {
-                changes.push(json!([
-                    zone.start.address(),
-                    (facts != old.facts).then_some(&facts),
-                    removed,
-                    added
-                ]));
-            }
-            self.zones.insert(
-                zone.start,
-                Snapshot { facts, is_outermost: zone.parent.is_none(), blocks },
-            );
+            let is_new = std::mem::replace(&mut snapshot.facts, facts.clone()) != facts;
+            changes.extend(snapshot.take_change(is_new.then_some(facts)));
+            self.zones.insert(zone.start, snapshot);
         }
         changes.extend(before.keys().map(|gone| json!([gone.address()])));
         changes
     }
 
-    fn push(&mut self, step: &Value) {
-        let separator = if self.steps.is_empty() { "" } else { "," };
-        self.steps += &format!("{separator}{}", step.to_string().replace('<', "\\u003c"));
+    fn push(&mut self, step: Value) {
+        self.flush();
+        self.latest = Some(step);
     }
 
-    fn finish(self, is_replay: bool) -> String {
+    fn flush(&mut self) {
+        if let Some(step) = self.latest.take() {
+            let separator = if self.steps.is_empty() { "" } else { "," };
+            self.steps += &format!("{separator}{}", step.to_string().replace('<', "\\u003c"));
+        }
+    }
+
+    fn finish(mut self, is_replay: bool) -> String {
+        self.flush();
         super::page(&format!(
             r#"{{"title":{},"isReplay":{is_replay},"steps":[{}]}}"#,
             json!(self.title),

@@ -1,9 +1,10 @@
 //! `maczone map` and `maczone replay --map`: a self-contained page that draws zones.
 
 mod film;
+mod snapshot;
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub use film::Film;
 
@@ -14,22 +15,17 @@ use crate::{Failure, Verdict, files};
 pub struct Args {
     #[command(flatten)]
     image: ImageArgs,
-    /// Where to write the page [default: standard output]
+    /// Where to write the page; `-` is standard output, the default
     #[arg(short, long, value_name = "HTML")]
     output: Option<PathBuf>,
 }
 
 pub fn run(args: &Args, out: &mut impl Write) -> Result<Verdict, Failure> {
+    let output = args.output.as_deref().unwrap_or(Path::new("-"));
+    files::check_distinct(&args.image.path, &[output])?;
     let image = args.image.load()?;
-    let page = Film::still(&files::name(&args.image.path), &image);
-    match &args.output {
-        Some(path) => {
-            files::check_distinct(&args.image.path, path)?;
-            files::save(path, page.as_bytes())?;
-        }
-        None => out.write_all(page.as_bytes())?,
-    }
-    Ok(Verdict::Fine)
+    files::save(output, Film::still(&files::name(&args.image.path), &image).as_bytes(), out)?;
+    Ok(image.strict_verdict())
 }
 
 /// The page around `data`, which is JSON. Users' text is only ever in there, where `<` is escaped,

@@ -7,7 +7,7 @@
  * @typedef {{limit: number, depth: number, bits: number, names: string[], labels: Object<number, string>, damage: ?string}} Facts
  * @typedef {{start: number, facts: Facts, blocks: Block[]}} Zone
  * @typedef {Map<number, Zone>} Heap Zones are never changed in place, so heaps can share them.
- * @typedef {[number, ?Facts, number[], number[]] | [number]} Change
+ * @typedef {[number, ?Partial<Facts>, number[], number[]] | [number]} Change
  * @typedef {[number, string, string, ?string, Change[]]} Step Line, statement, answer, comment, changes.
  * @typedef {{fixed: Block[], below: number, above: number}} Barrier
  */
@@ -46,7 +46,7 @@ function after(heap, steps) {
     const blocks = edited.get(start);
     removed.forEach((at) => blocks.delete(at));
     unpack(added).forEach((block) => blocks.set(block.at, block));
-    next.set(start, { start, facts: facts ?? old.facts, blocks: [] });
+    next.set(start, { start, facts: facts ? { ...old?.facts, ...facts } : old.facts, blocks: [] });
   }
   for (const [start, blocks] of edited) next.get(start).blocks = [...blocks.values()].sort((a, b) => a.at - b.at);
   return next;
