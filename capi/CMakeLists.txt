@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20)
-project(maczone VERSION 0.2.0 LANGUAGES C)
+project(maczone VERSION 0.3.0 LANGUAGES C)
 
 include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
