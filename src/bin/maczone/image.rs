@@ -213,7 +213,7 @@ impl Source<'_> {
                 >= 0;
         Err(self.failure(match image.low_memory {
             None if has_base => "no zone starts at --base; name one with --zone",
-            None if may_be_cut => "not a RAM dump, or a truncated one: it is too short for the low-memory globals (for a part of RAM, give --base)",
+            None if may_be_cut && self.base.is_nil() => "not a RAM dump, or a truncated one: it is too short for the low-memory globals (for a part of RAM, give --base)",
             _ => "not a RAM dump: it has no zone that can be found (for a part of RAM, give --base and --zone)",
         }))
     }

@@ -185,6 +185,12 @@ fn replay(args: &Args, path: &Path, stdout: &mut impl Write) -> Result<Verdict, 
     if let Some(watch) = watch.as_ref().filter(|_| args.summary) {
         watch.write_summary(&mut out)?;
     }
+    if let Some((film, path)) = film.zip(args.map.as_ref()) {
+        files::save(path, film.page(player.memory()).as_bytes(), stdout)?;
+    }
+    if let Some(path) = &args.dump {
+        files::save(path, player.memory().ram(), stdout)?;
+    }
     let findings: Vec<_> =
         watch.iter().filter(|_| args.sanitize.is_some()).flat_map(Watch::findings).collect();
     findings.iter().for_each(|finding| warn(format_args!("{name}: {finding}")));

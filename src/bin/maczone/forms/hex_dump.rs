@@ -84,7 +84,10 @@ pub fn read<'a>(lines: impl Iterator<Item = (usize, &'a str)>, limit: u64) -> Re
     // The latest line's length, and whether a `*` has said that it repeats.
     let (mut line_len, mut repeats) = (0, false);
     for (number, line) in lines.map(|(number, line)| (number, without_stamps(line))) {
-        let in_line = |cause: String| format!("line {number} of the hexadecimal text: {cause}");
+        // So few bytes may be any text's.
+        let doubt = if bytes.len() < 64 { "not a RAM dump, or a bad one: " } else { "" };
+        let in_line =
+            |cause: String| format!("{doubt}line {number} of the hexadecimal text: {cause}");
         groups.clear();
         reserve(&mut groups, line.len() / 2).and(reserve(&mut bytes, line.len() / 2))?;
         let is_bare =
@@ -102,12 +105,15 @@ pub fn read<'a>(lines: impl Iterator<Item = (usize, &'a str)>, limit: u64) -> Re
         // `hexdump` ends with the last address alone.
         let is_end = rest.is_empty()
             && expected.is_some_and(|expected| repeats || at.wrapping_sub(expected) <= 4096);
-        let may_be_data = parsed.is_ok() && !groups.is_empty() && (bytes.is_empty() || repeats);
+        let is_near = expected.is_some_and(|expected| at.wrapping_sub(expected) < 64)
+            && line_len < LEAST_LINE;
+        let may_be_data =
+            parsed.is_ok() && !groups.is_empty() && (bytes.is_empty() || repeats || is_near);
         if is_short && expected != Some(at) && !is_end && !may_be_data {
             continue;
         }
         parsed.map_err(in_line)?;
-        if expected != Some(at) && bytes.len() < LEAST_LINE {
+        if expected != Some(at) && bytes.len() < LEAST_LINE && !(is_near && is_short) {
             // What came before only looked like data.
             (address, line_len) = (None, 0);
             bytes.clear();
