@@ -132,15 +132,14 @@ impl<S: TrapServer> Sanitizer<S> {
             {
                 self.report_overrun(memory, access, Some(block));
             }
-        } else if let Some(ghost) = self
-            .history
-            .disposed
-            .get(&address)
-            .filter(|_| !access.is_write && !self.reads_free_list)
+        } else if let Some(ghost) = self.history.disposed.get(&address).cloned()
+            && !access.is_write
+            && !self.reads_free_list
+            && self.is_gone(memory, address)
         {
             // Anyone may read a master pointer. The bug is in following it.
             let value = self.mode.strip(memory.read_u32(address).unwrap_or(0));
-            self.alert = Some(Alert { ghost: ghost.clone(), value, pc: self.site.pc, left: ALERT });
+            self.alert = Some(Alert { ghost, value, pc: self.site.pc, left: ALERT });
         } else if let Some(ghost) =
             self.history.owners.get(&address).and_then(|owner| owner.lost.clone())
         {

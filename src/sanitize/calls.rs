@@ -221,8 +221,8 @@ impl<S: TrapServer> Sanitizer<S> {
         }
     }
 
-    /// A program may have taken a free master pointer by hand.
-    fn is_gone(&mut self, memory: &dyn Memory, handle: u32) -> bool {
+    /// A program may have taken a free master pointer by hand, or the host by a call of its own.
+    pub(super) fn is_gone(&mut self, memory: &dyn Memory, handle: u32) -> bool {
         self.quarantine.has(handle)
             || self.server.manager().find_handle(memory, Handle::new(handle)).is_none()
     }

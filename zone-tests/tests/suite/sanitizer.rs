@@ -130,3 +130,20 @@ fn nothing_that_a_guest_does_makes_it_panic() {
         zone_tests::watched::survives(&(0..2000).map(|_| random.bits() as u8).collect::<Vec<_>>());
     }
 }
+
+#[test]
+fn a_handle_that_the_host_has_used_again_is_good() {
+    let ram = &mut vec![0; 1 << 20];
+    let mut sanitizer =
+        Sanitizer::new(MacBuilder::new(1 << 20).build(ram, Options::new()).unwrap(), Level::Plain);
+    let mut registers = Registers::new(16, 0, 0, 0);
+    for word in [words::NEW_HANDLE, words::DISPOSE_HANDLE] {
+        let _ = sanitizer.trap(ram, word, &mut registers);
+    }
+    let handle = sanitizer.manager().new_handle(ram, 16).unwrap().address();
+    sanitizer.in_host("GetResource");
+    [handle, ram.read_u32(handle).unwrap()]
+        .into_iter()
+        .for_each(|at| sanitizer.access(ram, at, 4, false));
+    assert_eq!((handle, sanitizer.findings()), (registers.a0, &[][..]));
+}
