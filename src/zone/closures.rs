@@ -30,7 +30,7 @@ impl<M: Memory> Zone<M> {
     }
 
     /// Installs the function that is called before each purge, while the contents are intact. A
-    /// call that it makes fails with [`Error::CallbackLimit`] rather than purge another block.
+    /// call that it makes fails with [`CallbackLimit`](crate::Error::CallbackLimit) rather than purge another block.
     #[doc(alias = "purgeProc")]
     pub fn set_purge_warning(
         &mut self,
