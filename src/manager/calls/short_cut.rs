@@ -2,7 +2,7 @@
 
 use crate::layout::{Format, Format24, Format32, Mode, globals};
 use crate::manager::{Call, MemoryManager};
-use crate::memory::{Handle, Memory};
+use crate::memory::Memory;
 
 /// A bit beside the flags, which every handle has.
 const ALWAYS: u16 = 0x100;
@@ -38,25 +38,20 @@ impl MemoryManager {
     ) -> Option<u32> {
         let heap = &self.zones.get_mut().recent.heap;
         let zone = heap.bounds().in_format::<F>();
-        let header = |handle: Handle| {
-            zone.header_of_master(
-                memory,
-                Some(handle.address()).filter(|&at| heap.masters.contains(at))?,
-            )
+        let (Call::GetHandleSize(handle)
+        | Call::HGetState(handle)
+        | Call::ChangeState { handle, .. }) = call
+        else {
+            return None;
         };
-        let (live, value, state) = match call {
-            Call::GetHandleSize(handle) => {
-                let live = header(handle).filter(|live| zone.fits(live.block))?;
-                (live, live.block.logical_size(zone.mode), live.state)
-            }
-            Call::HGetState(handle) => {
-                let live = header(handle)?;
-                (live, live.state.bits().into(), live.state)
-            }
-            Call::ChangeState { handle, clear, set } => {
-                let live = header(handle)?;
-                (live, 0, live.state.difference(clear) | set)
-            }
+        let live = zone.header_of_master(
+            memory,
+            Some(handle.address()).filter(|&at| heap.masters.contains(at))?,
+        )?;
+        let (value, state) = match call {
+            Call::ChangeState { clear, set, .. } => (0, live.state.difference(clear) | set),
+            Call::HGetState(_) => (live.state.bits().into(), live.state),
+            _ if zone.fits(live.block) => (live.block.logical_size(zone.mode), live.state),
             _ => return None,
         };
         if (ALWAYS | u16::from(state.bits())) & self.short_cut_bars != 0 {
