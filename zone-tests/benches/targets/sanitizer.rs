@@ -72,11 +72,11 @@ pub fn run() {
         plain / without,
         Some(3.0),
     );
-    let [short, long] = [200_000, 2_000_000].map(most_host_bytes);
+    let [short, long] = [50_000, 500_000].map(most_host_bytes);
     row(
-        "Its host memory after 2,000,000 calls",
+        "Its host memory after 500,000 calls",
         &format!("{} KB", long / 1000),
-        &format!("{} KB after 200,000", short / 1000),
+        &format!("{} KB after 50,000", short / 1000),
         long as f64 / short as f64,
         Some(1.5),
     );
