@@ -182,7 +182,7 @@ pub trait Blocks: Owner {
     /// locked.new_ptr(100)?; // This would have moved it.
     /// locked.put(data, 4, -1_i32)?;
     /// drop(locked);
-    /// assert!(!zone.state_of(handle)?.is_locked());
+    /// assert!(zone.state_of(handle)?.is_empty());
     /// # Ok::<(), maczone::Error>(())
     /// ```
     #[doc(alias = "HLock")]

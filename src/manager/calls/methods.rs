@@ -156,7 +156,7 @@ impl MemoryManager {
         /// # let mut mac = maczone::MacBuilder::new(1 << 20).build(&mut ram, maczone::Options::new())?;
         /// let handle = mac.new_handle(&mut ram, 40)?;
         /// mac.h_lock(&mut ram, handle)?;
-        /// assert!(mac.h_get_state(&mut ram, handle)?.is_locked());
+        /// assert_eq!(mac.h_get_state(&mut ram, handle)?, maczone::HandleState::LOCKED);
         /// # Ok::<(), maczone::Error>(())
         /// ```
         h_lock "HLock" (handle: Handle) -> () = Call::set_flags(handle, HandleState::LOCKED);
