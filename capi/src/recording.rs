@@ -3,6 +3,7 @@
 use std::ffi::{CStr, c_char};
 use std::fs::File;
 use std::io::{self, BufWriter};
+use std::sync::Arc;
 
 use maczone::script::Recorder;
 
@@ -36,12 +37,12 @@ pub unsafe extern "C" fn maczone_start_recording(
             };
             let path = CStr::from_ptr(path);
             let file = path.to_str().map_err(io::Error::other).and_then(File::create);
-            let files = file.and_then(|file| Ok((file.try_clone()?, file)));
-            let (tail, file) = files.map_err(|error| unwritten(&path.to_string_lossy(), &error))?;
+            let file =
+                file.map(Arc::new).map_err(|error| unwritten(&path.to_string_lossy(), &error))?;
             let manager = std::mem::replace(&mut **manager, MemoryManager::new(Options::new()));
             *server = Server::Recording(
-                Box::new(Recorder::new(manager, ram_size, BufWriter::new(file))),
-                Tail::new(tail),
+                Box::new(Recorder::new(manager, ram_size, BufWriter::new(Arc::clone(&file)))),
+                Tail::new(file),
             );
             Ok(MACZONE_OK)
         })

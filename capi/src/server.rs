@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::sync::Arc;
 
 use maczone::sanitize::Sanitizer;
 use maczone::script::Recorder;
@@ -10,7 +11,7 @@ use maczone::{Memory, MemoryManager, Options};
 
 pub(crate) enum Server {
     Plain(Box<MemoryManager>),
-    Recording(Box<Recorder<BufWriter<File>>>, Tail),
+    Recording(Box<Recorder<BufWriter<Arc<File>>>>, Tail),
     Sanitized(Box<Sanitizer<Server>>),
 }
 
@@ -18,12 +19,12 @@ pub(crate) enum Server {
 /// the calls made in callbacks are there too if the host ends; the recorder then writes over that.
 pub(crate) struct Tail {
     /// It shares the recorder's position.
-    file: File,
+    file: Arc<File>,
     is_written: bool,
 }
 
 impl Tail {
-    pub fn new(file: File) -> Self {
+    pub fn new(file: Arc<File>) -> Self {
         Self { file, is_written: false }
     }
 
@@ -38,7 +39,7 @@ impl Tail {
     }
 
     /// A pipe has no tail, and the recorder reports a full disk.
-    fn after<T>(&mut self, value: T, recorder: &Recorder<BufWriter<File>>) -> T {
+    fn after<T>(&mut self, value: T, recorder: &Recorder<BufWriter<Arc<File>>>) -> T {
         self.replace(&recorder.unfinished()).ok();
         value
     }
