@@ -39,7 +39,7 @@ impl<M: ?Sized, F> AsMut<Self> for Heap<'_, M, F> {
 
 impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// Whether an index from before this call may have hidden something. If so it is dropped.
-    pub(super) fn has_misled(&mut self, tree: Tree) -> Result<bool> {
+    fn has_misled(&mut self, tree: Tree) -> Result<bool> {
         if !self.state.is_fresh && self.state.index.is_complete() {
             // The free blocks can be checked against `zcbFree`. Nothing sums up the gaps.
             let is_right = matches!(tree, Tree::Free) && self.hinted_free()? == self.free_bytes();

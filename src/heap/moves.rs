@@ -2,7 +2,7 @@
 
 use super::Bus;
 use super::blocks::{FREED_PATTERN, NEW_PATTERN};
-use super::{ALL, Heap, Role, Tree};
+use super::{ALL, Heap, Role};
 use crate::error::{FaultKind, Result};
 use crate::layout::{Block, Format, HandleState, Live};
 use crate::memory::{Event, Handle, Ptr, insist};
@@ -262,7 +262,7 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     /// Gives every movable block a new address, if its region has another block or any free space.
     pub fn scramble(&mut self) -> Result<()> {
         self.set_rover(0);
-        self.has_misled(Tree::Free)?;
+
         let (mut at, mut free_run) = (self.first(), None);
         while let Some(block) = self.block_before_limit(at)? {
             at = block.end();
@@ -272,8 +272,9 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
                 Role::Movable | Role::Purgeable => {
                     let (handle, last) = (self.handle_of(block), self.region_top(block)?);
                     at = last.end();
-                    let lowest = self.next_free(free_run.take().unwrap_or(block.at))?;
-                    if let Some(free) = lowest.filter(|free| free.at < at) {
+                    // Lifting needs every hole closed, so no hint will do.
+                    let from = free_run.take().unwrap_or(block.at);
+                    if let Some(free) = self.walk_for_free::<false>(from, at, 0)? {
                         self.slide_hole(free, ALL)?;
                     }
                     // The rest move down by at least this block's size. Lifting a block that began

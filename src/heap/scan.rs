@@ -76,7 +76,7 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
     }
 
     #[inline(never)]
-    fn walk_for_free<const MERGES: bool>(
+    pub(super) fn walk_for_free<const MERGES: bool>(
         &mut self,
         from: u32,
         to: u32,

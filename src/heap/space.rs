@@ -1,7 +1,7 @@
 //! How much room a zone has, or could have.
 
 use super::Bus;
-use super::{Heap, Role, Tree};
+use super::{Heap, Role, Surely, Tree};
 use crate::error::Result;
 use crate::layout::Format;
 
@@ -49,8 +49,18 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
 
     /// The size of the largest contents that compaction could make room for.
     pub fn largest_after_compaction(&mut self) -> Result<u32> {
-        self.has_misled(Tree::Free)?;
+        let mut largest = 0;
+        // A larger one is what this search does not find.
+        self.surely(Tree::Free, |heap| {
+            largest = heap.most_free_in_a_region()?;
+            Ok(None::<()>)
+        })?;
+        Ok(self.capacity(largest))
+    }
+
+    fn most_free_in_a_region(&mut self) -> Result<u32> {
         let (mut at, mut largest) = (self.first(), 0);
+
         while let Some(first_free) = self.next_free(at)? {
             let mut total = 0;
             at = first_free.at;
@@ -62,7 +72,7 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
             }
             largest = largest.max(total);
         }
-        Ok(self.capacity(largest))
+        Ok(largest)
     }
 
     /// The size of contents that calls report for `bytes` of free space.

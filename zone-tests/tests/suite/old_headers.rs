@@ -1,7 +1,7 @@
 //! Headers that are no blocks, and an index that someone else has outdated.
 
 use maczone::trap::words;
-use maczone::{Call, Error, Handle, Memory, MemoryManager, Options, Policy, Ptr, Zone};
+use maczone::{Call, Debugging, Error, Handle, Memory, MemoryManager, Options, Policy, Ptr, Zone};
 use zone_tests::reads::{reads_of_sequences, worst_ratio};
 use zone_tests::rig::every_option;
 
@@ -65,6 +65,40 @@ fn a_search_that_a_stale_index_has_misled_is_made_again() {
         assert_ne!(mac.data(high), moved);
         mac.handle(3600);
         mac.assert_sound();
+    }
+}
+
+#[test]
+fn an_index_that_is_completed_halfway_through_a_call_is_still_doubted() {
+    for (options, asked) in every_option().flat_map(|options| (0..16).map(move |n| (options, n))) {
+        for debugging in [Debugging::empty(), Debugging::SCRAMBLE] {
+            let mut mac = Mac::with(options);
+            mac.nested_zone(4000);
+            mac.manager.more_master_pointers(&mut mac.bus, 20).unwrap();
+            let handles: Vec<_> =
+                (0..16).map(|n| mac.handle_of(&vec![0x80; 40 + 16 * n])).collect();
+            let rest = mac.trap(words::MAX_BLOCK, 0, 0).d0;
+            let top = mac.handle(rest);
+            // Two regions with a hole, then the rest of the zone.
+            for locked in [handles[3], handles[10], top] {
+                mac.ok(words::H_LOCK, 0, locked);
+            }
+            for hole in [handles[2], handles[5]] {
+                mac.ok(words::EMPTY_HANDLE, 0, hole);
+            }
+            mac.set_long(mac.zone() + 48, 0);
+            // The question fills the index only so far.
+            mac.manager.rebuild_index();
+            mac.manager.find_address(&mac.bus, Ptr::new(mac.data(handles[asked])));
+            let mut other = MemoryManager::new(options.policy(Policy::Rom));
+            other.compact_mem(&mut mac.bus, Call::MAX_SIZE).unwrap();
+            let largest = other.max_block(&mut mac.bus).unwrap();
+            let mut mac = mac.debugging(debugging);
+            if debugging.is_empty() {
+                assert_eq!(mac.trap(words::MAX_BLOCK, 0, 0).d0, largest, "{options:?}, {asked}");
+            }
+            mac.ok(words::PURGE_MEM, 4, 0);
+        }
     }
 }
 
