@@ -20,9 +20,20 @@ impl Bounds {
     pub(crate) fn follow_free_masters<M: Memory + ?Sized>(
         self,
         memory: &M,
+        visit: impl FnMut(u32),
+    ) -> Result<u32> {
+        self.follow_links(memory, self.start + H_FST_FREE, visit)
+    }
+
+    /// The same, for the list that the long at `link` leads to.
+    fn follow_links<M: Memory + ?Sized>(
+        self,
+        memory: &M,
+        mut link: u32,
         mut visit: impl FnMut(u32),
     ) -> Result<u32> {
-        let (mut link, mut last) = (self.start + H_FST_FREE, 0);
+        let mut last = 0;
+
         // Brent's method: a loop comes back to the mark before the mark has moved on again.
         let (mut mark, mut steps) = (0, 0_u32);
         while let next @ 1.. = self.strip(memory.read_u32(link)?) {
@@ -54,18 +65,17 @@ impl HeapState {
         let is_empty = bounds.holds_long(handle)
             && bounds.strip(memory.read_u32(handle)?) == 0
             && bounds.is_master_slot(self.block_holding(memory, handle)?, handle)
-            && self.last_free_master(memory, handle)? != handle;
+            && self.last_free_master(memory)? != handle;
         is_empty.then_some(()).ok_or(bad_handle(handle))
     }
 
     /// The last free master pointer, which holds nil as an empty handle does. The walk is spared while
-    /// the last one found still holds nil and, if that is `suspect`, its link still leads to it.
-    fn last_free_master(&mut self, memory: &dyn Memory, suspect: u32) -> Result<u32> {
+    /// the last one found still holds nil and its link still leads to it: whoever took either from
+    /// the list would have written over the link.
+    fn last_free_master(&mut self, memory: &dyn Memory) -> Result<u32> {
         let (bounds, last) = (self.bounds, self.last_free_master);
-        let first = bounds.strip(memory.read_u32(bounds.start + H_FST_FREE)?);
-        let is_unchanged = (last != suspect && first != suspect)
-            || (last == suspect && memory.read_u32(self.link_to_last) == Ok(last));
-        if !(self.index.is_on() && last != 0 && is_unchanged && memory.read_u32(last) == Ok(0)) {
+        let holds = |at, value| memory.read_u32(at).is_ok_and(|long| bounds.strip(long) == value);
+        if !(self.index.is_on() && last != 0 && holds(self.link_to_last, last) && holds(last, 0)) {
             let (masters, mut links) = (&mut self.masters, [bounds.start + H_FST_FREE; 2]);
             self.last_free_master = bounds.follow_free_masters(memory, |free| {
                 masters.insert(free);
@@ -81,8 +91,11 @@ impl HeapState {
         let (bounds, mut is_listed) = (self.bounds, false);
         if self.holds_masters(memory, block, block.data(bounds.mode)) {
             return true;
-        } else if self.masters.contains(handle) && self.masters.contains(block.data(bounds.mode)) {
-            // The block is too small to judge by its marks.
+        }
+        // What a fake leads to seldom ends where the free list does, so that is seldom walked.
+        if let Ok(end) = bounds.follow_links(memory, handle, drop)
+            && self.last_free_master(memory) == Ok(end)
+        {
             bounds.follow_free_masters(memory, |free| is_listed |= free == handle).ok();
         }
         is_listed
@@ -97,7 +110,7 @@ impl HeapState {
         }
         let contents =
             block.data(bounds.mode)..block.data(bounds.mode) + block.logical_size(bounds.mode);
-        let last_free = self.last_free_master(memory, 0).unwrap_or(0);
+        let last_free = self.last_free_master(memory).unwrap_or(0);
         let first_free =
             memory.read_u32(bounds.start + H_FST_FREE).map_or(0, |first| bounds.strip(first));
         let near = slot.saturating_sub(NEAR).max(contents.start)
@@ -149,12 +162,9 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
 
     #[cfg_attr(not(small), inline(always))]
     pub fn push_master(&mut self, handle: u32) -> Result<()> {
-        let next = self.first_free_master();
-        self.memory.write_u32(handle, next)?;
+        self.memory.write_u32(handle, self.first_free_master())?;
         self.state.header.h_fst_free = handle;
-        if next == 0 {
-            self.state.last_free_master = handle;
-        }
+
         Ok(())
     }
 
@@ -166,9 +176,7 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
             return Err(FaultKind::FreeMasterList.at(bounds.start + H_FST_FREE));
         }
         let next = bounds.strip(self.memory.read_u32(handle)?);
-        if next == 0 {
-            self.state.last_free_master = 0;
-        } else if next == handle || !bounds.holds_long(next) {
+        if next != 0 && (next == handle || !bounds.holds_long(next)) {
             return Err(FaultKind::FreeMasterList.at(handle));
         }
         self.state.header.h_fst_free = next;

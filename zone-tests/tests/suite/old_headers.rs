@@ -103,6 +103,31 @@ fn an_index_that_is_completed_halfway_through_a_call_is_still_doubted() {
 }
 
 #[test]
+fn a_free_master_pointer_is_refused_however_someone_else_has_changed_their_list() {
+    for (options, is_last) in every_option().flat_map(|options| [(options, true), (options, false)])
+    {
+        let mut mac = Mac::with(options);
+        let (zone, mut other) = (mac.ptr(3000), MemoryManager::new(options));
+        other.init_zone(&mut mac.bus, Ptr::new(zone), Ptr::new(zone + 3000), 4, Ptr::NIL).unwrap();
+
+        let mut own: Vec<_> =
+            (0..8).map(|_| other.new_empty_handle(&mut mac.bus).unwrap()).collect();
+        other.more_masters(&mut mac.bus).unwrap();
+        // `moreMast` is no guide to which blocks hold master pointers.
+        mac.bus.write_u16(zone + 20, 9).unwrap();
+        assert!(mac.manager.find_handle(&mac.bus, own[0]).is_some());
+        // None of this changes `zcbFree`, and the list ends up with the head that it had.
+        own.extend((0..4).map(|_| other.new_empty_handle(&mut mac.bus).unwrap()));
+        let freed = if is_last { [own[1], own[2], own[8]] } else { [own[7], own[1], own[8]] };
+        if !is_last {
+            other.dispose_handle(&mut mac.bus, own[11]).unwrap();
+        }
+        freed.iter().for_each(|&handle| other.dispose_handle(&mut mac.bus, handle).unwrap());
+        assert_eq!(mac.refused(words::DISPOSE_HANDLE, 0, own[1].address()), -111, "{options:?}");
+    }
+}
+
+#[test]
 fn a_gap_that_opened_unseen_is_found_before_a_pointer_is_refused() {
     for options in every_option() {
         let mut mac = Mac::with(options);
