@@ -27,7 +27,9 @@ use crate::trap::words::{self, without_flags};
 use crate::trap::{Callback, Implementation, Outcome, Registers};
 
 /// After this many answers of 0 from the grow-zone function, a call is taken not to be listening.
-const MOST_REFUSALS: u32 = 100;
+const MOST_REFUSALS: usize = 100;
+/// Some ROMs also ask for each block that is in the way, in each of their passes through a zone.
+const REFUSALS_PER_BLOCK: usize = 8;
 
 /// How much of a real Mac an [`Implementation`] claims to be. Each level includes those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -63,7 +65,7 @@ struct Open {
     awaits_grow_zone: bool,
     /// The grow-zone function's latest answer.
     made_room: Option<bool>,
-    refusals: u32,
+    refusals: usize,
 }
 
 impl Open {
@@ -230,7 +232,7 @@ impl Referee {
         let Some(mut open) = self.open.pop() else { return Ok(Outcome::NotOurs) };
         if open.awaits_grow_zone {
             (open.made_room, open.refusals) =
-                (Some(result != 0), open.refusals + u32::from(result == 0));
+                (Some(result != 0), open.refusals + usize::from(result == 0));
         }
         let outcome = subject.resume(memory, result, registers);
         self.judge(subject, memory, open, outcome, *registers)
@@ -280,9 +282,11 @@ impl Referee {
             request.may_move() || request.name == "EmptyHandle",
             "expected no callback, got {callback:x?}"
         );
+        let blocks: usize = self.picture.zones.iter().map(|zone| zone.blocks.len()).sum();
         require!(
-            open.refusals < MOST_REFUSALS,
-            "expected it to fail when the grow-zone function returned 0, got {MOST_REFUSALS} more calls of it"
+            open.refusals < MOST_REFUSALS + REFUSALS_PER_BLOCK * blocks,
+            "expected it to fail when the grow-zone function returned 0, got {} more calls of it",
+            open.refusals
         );
         let named =
             [globals::GZ_ROOT_HND, globals::GZ_MOVE_HND].map(|global| self.global(memory, global));

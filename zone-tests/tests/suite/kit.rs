@@ -233,6 +233,18 @@ fn maczone_passes_at_every_level_on_every_rom() {
 }
 
 #[test]
+fn a_rom_that_asks_for_room_for_each_block_in_its_way_is_not_called_deaf() {
+    let (ram, options) = (&mut vec![0; 1 << 16], Options::new().rom(RomFamily::Mac64K));
+    let mut mac = MacBuilder::new(1 << 16).build(ram, options).unwrap();
+    mac.more_master_pointers(ram, 1000).unwrap();
+    while mac.new_handle(ram, 100).is_ok() {}
+    let new_ptr = (0..=255).map(|kind| Operation::from_bytes([kind, 2, 100, 200, 0]));
+    let new_ptr = new_ptr.filter(|operation| format!("{operation:x?}").contains("a11e")).last();
+    Model::new(&mut mac, ram).unwrap().apply(&mut mac, ram, new_ptr.unwrap()).unwrap();
+    assert_eq!(mac.mem_error(ram), Ok(-108));
+}
+
+#[test]
 fn a_failure_is_a_short_script_that_only_the_faulty_one_fails() {
     let options = Options::new().mode(Mode::Bits24);
     let make = |policy, word, bug| {
