@@ -42,11 +42,15 @@ pub fn worst_ratio(options: Options, heaps: u64) -> (f64, Call) {
         let ((mut mac, mut ram), mut random) = (build(options, 1 << 17), Random(seed));
         let mut other = MemoryManager::new(options.policy(Policy::Rom));
         let mut walker = MemoryManager::new(options.indexed(false));
-        let mut handles: Vec<_> =
-            (0..20 + random.below(700)).map(|_| mac.new_handle(&mut ram, 40).unwrap()).collect();
+        // Both make every call, so that a policy's own hints are alike.
+        let (mut copy, mut handles) = (ram.clone(), Vec::new());
+        for _ in 0..20 + random.below(700) {
+            walker.new_handle(&mut copy, 40).unwrap();
+            handles.push(mac.new_handle(&mut ram, 40).unwrap());
+        }
         for handle in handles.drain(..random.below(handles.len())) {
-            // Both hear of each hole, so that a policy's own hints are alike.
-            walker.dispose_handle(&mut ram.clone(), handle).unwrap();
+            walker.dispose_handle(&mut copy, handle).unwrap();
+
             mac.dispose_handle(&mut ram, handle).unwrap();
         }
         for _ in 0..60 {
