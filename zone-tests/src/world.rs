@@ -1,7 +1,7 @@
 //! A Mac as real programs leave it: blocks that are never written, copies of heap bytes, relaunches,
 //! nested zones, partitions and save states, with a second manager between any two calls.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem::take;
 
 use maczone::{
@@ -50,9 +50,10 @@ pub struct World {
     /// Whether the second manager has freed a zone, perhaps unawares. If a like block takes its place,
     /// the first cannot tell what is left from a damaged zone.
     has_unseen_remains: bool,
-    /// For each manager, the application zone's `zcbFree` after its last call, and whether the other has
-    /// made that zone again since.
-    last_seen: [(u32, bool); 2],
+    /// For each manager, each zone's `zcbFree` after its last call there, and whether the other has made
+    /// a zone in that place since.
+    last_seen: [BTreeMap<Ptr, (u32, bool)>; 2],
+
     /// Every answer so far.
     pub answers: Vec<Result<Reply, Error>>,
 }
@@ -81,7 +82,7 @@ impl World {
             is_regular: choice & 24 != 0,
             restores,
             has_unseen_remains: false,
-            last_seen: [(0, false); 2],
+            last_seen: Default::default(),
             answers: Vec::new(),
         };
         for &step in steps.as_chunks().0 {
@@ -128,16 +129,25 @@ impl World {
         }
     }
 
+    fn zcb_free(&self, zone: Ptr) -> u32 {
+        self.ram.read_u32(zone.address() + 12).unwrap()
+    }
+
+    fn note_made(&mut self, zone: Ptr) {
+        self.last_seen[self.turn ^ 1].entry(zone).and_modify(|(_, is_new)| *is_new = true);
+    }
+
     fn observed<T>(&mut self, work: impl FnOnce(&mut MemoryManager, &mut dyn Memory) -> T) -> T {
-        let zcb_free = self.current.unwrap_or(self.outside).address() + 12;
         // A stated limit: nothing shows a manager that a zone with the same `zcbFree` is a new one.
-        if self.last_seen[self.turn] == (self.ram.read_u32(zcb_free).unwrap(), true) {
+        if self.last_seen[self.turn]
+            .iter()
+            .any(|(&zone, &seen)| seen == (self.zcb_free(zone), true))
+        {
             self.managers[self.turn].rebuild_index();
+            self.last_seen[self.turn].clear();
         }
         let memory = &mut Observed::new(&mut self.ram, |event| self.events.push(event));
-        let result = work(&mut self.managers[self.turn], memory);
-        self.last_seen[self.turn] = (self.ram.read_u32(zcb_free).unwrap(), false);
-        result
+        work(&mut self.managers[self.turn], memory)
     }
 
     /// `None` if there was no room, which is the only excuse.
@@ -145,6 +155,9 @@ impl World {
         let answer = self.observed(|mac, ram| mac.call_now(ram, call.in_zone(zone).quiet()));
         assert!(matches!(answer, Ok(_) | Err(Error::MemFull(_))), "{call:x?}: {answer:x?}");
         self.answers.push(answer);
+        let zcb_free = self.zcb_free(zone);
+        self.last_seen[self.turn].insert(zone, (zcb_free, false));
+
         answer.ok()
     }
 
@@ -261,7 +274,7 @@ impl World {
         let zone = self.current.unwrap_or(self.outside);
         self.turn &= usize::from(self.partitions.is_empty());
         self.call(Call::InitApplZone, zone).unwrap();
-        self.last_seen[self.turn ^ 1].1 = true;
+        self.note_made(zone);
         assert_eq!(self.managers[0].application_zone(&self.ram), Ok(zone));
         self.lose_zone(zone);
     }
@@ -278,6 +291,7 @@ impl World {
         let (start, limit) = (Ptr::new(data + u32::from(style & 16)), Ptr::new(data + size));
         self.call(Call::InitZone { start, limit, more_masters: 4, grow_zone: Ptr::NIL }, zone);
         self.blocks[index].tenant = Some(start);
+        self.note_made(start);
     }
 
     fn manage_partitions(&mut self, kind: u8, pick: u8, zone: Ptr, size: u32) {
@@ -292,6 +306,7 @@ impl World {
                     Ok(partition) => {
                         self.partitions.push((partition.zone, home));
                         self.current = Some(partition.zone);
+                        self.note_made(partition.zone);
                     }
                     Err(error) => assert!(matches!(error, Error::MemFull(_)), "{error}"),
                 }
