@@ -133,6 +133,17 @@ impl World {
         self.ram.read_u32(zone.address() + 12).unwrap()
     }
 
+    /// A call looks at its zone, and at those around it.
+    fn note_seen(&mut self, zone: Ptr) {
+        let zcb_free = self.zcb_free(zone);
+        self.last_seen[self.turn].insert(zone, (zcb_free, false));
+        let holder = self.blocks.iter().find(|block| block.tenant == Some(zone));
+        let home = self.partitions.iter().find(|(partition, _)| *partition == zone);
+        if let Some(outer) = holder.map(|block| block.zone).or(home.map(|&(_, home)| home)) {
+            self.note_seen(outer);
+        }
+    }
+
     fn note_made(&mut self, zone: Ptr) {
         self.last_seen[self.turn ^ 1].entry(zone).and_modify(|(_, is_new)| *is_new = true);
     }
@@ -155,8 +166,7 @@ impl World {
         let answer = self.observed(|mac, ram| mac.call_now(ram, call.in_zone(zone).quiet()));
         assert!(matches!(answer, Ok(_) | Err(Error::MemFull(_))), "{call:x?}: {answer:x?}");
         self.answers.push(answer);
-        let zcb_free = self.zcb_free(zone);
-        self.last_seen[self.turn].insert(zone, (zcb_free, false));
+        self.note_seen(zone);
 
         answer.ok()
     }
