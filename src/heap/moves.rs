@@ -51,17 +51,19 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
 
     #[inline]
     fn report_move(&mut self, block: Block, from: u32, len: u32) {
-        self.note_displaced(from, len);
+        self.note_displaced(block.placed(from - self.header_size(), block.size), len);
         let handle = Handle::new(self.handle_of(block));
         let (from, to) = (Ptr::new(from), Ptr::new(block.data(self.mode())));
         self.memory.observe(Event::Moved { handle, from, to, len });
     }
 
-    /// Notes the zones that start in `len` bytes of contents which are no longer as they were.
+    /// Notes the zones that start in the first `len` bytes of a block that is no longer as it `was`.
     #[inline]
-    pub(super) fn note_displaced(&mut self, data: u32, len: u32) {
+    pub(super) fn note_displaced(&mut self, was: Block, len: u32) {
         if !self.state.tenants.is_empty() {
-            self.context.displaced.extend(self.state.tenants_in(data..data.saturating_add(len)));
+            let data = was.data(self.mode());
+            let starts = self.state.tenants_in(data..data.saturating_add(len));
+            self.context.displaced.extend(starts.map(|start| (start, was)));
         }
     }
 
@@ -93,7 +95,7 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
             old.block.logical_size(self.mode()),
         );
         self.memory.copy_bytes(from, to, len)?;
-        self.note_displaced(from, len);
+        self.note_displaced(old.block, len);
         self.memory.observe(Event::Moved {
             handle: Handle::new(old.handle),
             from: Ptr::new(from),

@@ -79,7 +79,7 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
 
     pub fn report_purged(&mut self, handle: u32, block: Block) {
         let (address, len) = (Ptr::new(block.data(self.mode())), block.logical_size(self.mode()));
-        self.note_displaced(address.address(), len);
+        self.note_displaced(block, len);
         self.memory.observe(Event::Purged { handle: Handle::new(handle), address, len });
     }
 

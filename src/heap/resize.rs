@@ -70,7 +70,7 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
         self.poison(data + block.logical_size(self.mode()), resized.end(), NEW_PATTERN)?;
         self.poison(data + size, block.end(), FREED_PATTERN)?;
         if kept < span {
-            self.note_displaced(data, block.size);
+            self.note_displaced(block, block.size);
             self.split_off(resized.end(), span - kept)?;
             self.add_free_bytes(span - kept);
         }

@@ -17,7 +17,7 @@ use super::flags::Borrowed;
 use super::waiting::{Allowance, Frames, Request, Waiting};
 use super::{GrowGlobals, Growth, Heap};
 use crate::error::{Error, Result};
-use crate::layout::{Bounds, Format, Globals, HandleState, globals, zone_header};
+use crate::layout::{Block, Bounds, Format, Globals, HandleState, globals, zone_header};
 use crate::memory::{BusError, Memory};
 
 /// Why a step did not finish.
@@ -63,8 +63,9 @@ pub(crate) struct Context {
     /// The handle being copied from. It is not purged.
     pub source: u32,
     pub grow_globals: GrowGlobals,
-    /// The starts of the zones whose blocks have been moved, purged or resized, for the owner to see to.
-    pub displaced: Vec<u32>,
+    /// The starts of the zones in blocks that have been moved, purged or resized, each with that block
+    /// as it was, for the owner to see to.
+    pub displaced: Vec<(u32, Block)>,
     /// The progress of the call that is being suspended or resumed, outermost step last.
     frames: Frames,
     /// What the call that is being suspended waits for, and the handles that it is working on.

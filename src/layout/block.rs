@@ -181,6 +181,11 @@ impl Block {
         Self { at, size, ..self }
     }
 
+    /// Whether this is the block that `was` was, whatever its size is now.
+    pub fn is_still(self, was: Self) -> bool {
+        (self.at, self.kind(), self.link) == (was.at, was.kind(), was.link)
+    }
+
     /// The flags of a relocatable block whose master pointer holds `master`.
     #[inline]
     pub fn state(self, mode: Mode, master: u32) -> HandleState {

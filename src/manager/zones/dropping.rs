@@ -99,9 +99,18 @@ impl MemoryManager {
     /// Drops the zones whose blocks the call that has just ended has moved, purged or cut short.
     #[cold]
     pub(crate) fn drop_displaced(&mut self, memory: &mut dyn Guest) {
-        while let Some(start) = self.context.displaced.pop() {
+        while let Some((start, was)) = self.context.displaced.pop() {
             let zones = self.zones.get_mut();
-            let Some(key) = zones.met_at(start).filter(|&key| !zones.is_seated(memory, key)) else {
+            let found = zones.met_at(start);
+            // A zone that some other block held had died unseen, and others may live where it was.
+            let is_lost = |&key: &ZoneKey| {
+                zones
+                    .get(key)
+                    .and_then(|node| node.seat.block)
+                    .is_some_and(|held| was.is_still(held))
+                    && !zones.is_seated(memory, key)
+            };
+            let Some(key) = found.filter(is_lost) else {
                 continue;
             };
             let (parent, end) =

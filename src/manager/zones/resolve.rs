@@ -51,10 +51,7 @@ impl Zones {
     pub fn is_held(&mut self, memory: &dyn Memory, holder: Holder, end: u32) -> bool {
         let was = holder.block;
         match self.allocator(holder.zone).block_at(memory, was.at) {
-            Ok(now) => now.is_some_and(|now| {
-                (now.at, now.kind(), now.link) == (was.at, was.kind(), was.link)
-                    && now.end() >= end.min(was.end())
-            }),
+            Ok(now) => now.is_some_and(|now| now.is_still(was) && now.end() >= end.min(was.end())),
             // A zone that is too damaged to walk says nothing against what is in it.
             Err(_) => true,
         }

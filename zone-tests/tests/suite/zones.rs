@@ -110,6 +110,30 @@ fn a_zone_that_someone_else_has_freed_is_not_believed_and_takes_no_neighbour_wit
 }
 
 #[test]
+fn a_zone_that_died_unseen_is_not_reported_when_another_block_leaves_its_place() {
+    let (mut mac, mut ram) = build(Options::new());
+    let application = mac.application_zone(&ram).unwrap();
+    let (holder, outer, _) = nest(&mut mac, &mut ram, 0, 3000);
+    mac.set_zone(&mut ram, outer).unwrap();
+    mac.new_ptr(&mut ram, 1000).unwrap();
+    let (_, inner, _) = nest(&mut mac, &mut ram, 0, 500);
+    mac.set_zone(&mut ram, application).unwrap();
+
+    // Someone else puts a handle where the outer zone began, and a new zone where the inner was.
+    let mut other = MemoryManager::new(mac.options());
+    other.dispose_ptr(&mut ram, holder).unwrap();
+    let size = inner.address() - holder.address() - other.mode().header_size();
+    other.new_ptr(&mut ram, size).unwrap();
+    assert_eq!(nest(&mut other, &mut ram, 0, 500).1, inner);
+    other.dispose_ptr(&mut ram, holder).unwrap();
+    let handle = other.new_handle(&mut ram, size).unwrap();
+    assert_eq!(other.master_pointer(&ram, handle), Ok(outer));
+
+    let heard = events(&mut ram, |ram| mac.empty_handle(ram, handle).unwrap());
+    assert_eq!(dropped(&heard), []);
+}
+
+#[test]
 fn an_empty_handle_is_refilled_in_its_own_zone_by_a_manager_that_never_met_it() {
     for mode in [Mode::Bits24, Mode::Bits32] {
         let (mut mac, mut ram) = build(Options::new().mode(mode));
