@@ -207,6 +207,9 @@ impl Bounds {
         if !is_inside(limit) && !is_inside(Mode::Bits24.strip(limit)) {
             return None;
         }
-        Self::read(memory, data, machine).ok().filter(|inner| inner.end() <= block.end())
+        let inner = Self::read(memory, data, machine).ok()?;
+        // Any record may point to the like of a trailer. A zone also begins with its master pointers.
+        let first = Block::read(memory, inner.mode, inner.first).ok()?;
+        (inner.end() <= block.end() && inner.is_named_by(first)).then_some(inner)
     }
 }

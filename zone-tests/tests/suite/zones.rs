@@ -134,6 +134,18 @@ fn a_zone_that_died_unseen_is_not_reported_when_another_block_leaves_its_place()
 }
 
 #[test]
+fn contents_that_point_to_the_like_of_a_trailer_are_no_zone() {
+    let (mut mac, mut ram) = build(Options::new());
+    let (application, record) =
+        (mac.get_zone(&mut ram).unwrap(), mac.new_ptr(&mut ram, 200).unwrap());
+    let (at, len) = (record.address(), 12);
+    ram.write_u32(at, at + 100).unwrap();
+    ram.copy_bytes(ram.read_u32(application.address()).unwrap(), at + 100, len).unwrap();
+    assert_eq!(mac.find_address(&ram, Ptr::new(at + 60)).unwrap().zone, application);
+    assert_eq!(dropped(&events(&mut ram, |ram| mac.dispose_ptr(ram, record).unwrap())), []);
+}
+
+#[test]
 fn an_empty_handle_is_refilled_in_its_own_zone_by_a_manager_that_never_met_it() {
     for mode in [Mode::Bits24, Mode::Bits32] {
         let (mut mac, mut ram) = build(Options::new().mode(mode));
