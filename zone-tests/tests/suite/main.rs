@@ -1,6 +1,7 @@
 //! The library's tests, in one binary so that it is compiled and linked once.
 
 mod adoption;
+mod anchors;
 mod blocks;
 mod callbacks;
 mod calls;

@@ -128,28 +128,6 @@ fn a_free_master_pointer_is_refused_however_someone_else_has_changed_their_list(
 }
 
 #[test]
-fn a_gap_that_opened_unseen_is_found_before_a_pointer_is_refused() {
-    for options in every_option() {
-        let mut mac = Mac::with(options);
-        mac.nested_zone(5000);
-        let [was_pointer, _] = [1500, 1500].map(|size| mac.ptr(size));
-        mac.ok(words::MAX_BLOCK, 0, 0);
-        // The first becomes a handle's block, and `zcbFree` stays as it is.
-        let (handle, header) =
-            (mac.ok(words::NEW_EMPTY_HANDLE, 0, 0), mac.manager.mode().header_size());
-        let top = mac.handle(8);
-        mac.poke_header(was_pointer - header, 2, 1500 + header, handle - mac.zone());
-        mac.set_long(handle, was_pointer);
-        mac.poke_flags(handle, 0x40);
-        let rest = mac.trap(words::MAX_BLOCK, 0, 0).d0;
-        mac.ok(words::SET_HANDLE_SIZE, rest - 40, top);
-        mac.ok(words::H_LOCK, 0, top);
-        mac.ok(words::RESERVE_MEM, 1400, 0);
-        assert_eq!(mac.ptr(1400), was_pointer);
-    }
-}
-
-#[test]
 fn slices_queries_and_calls_all_refuse_a_copied_header() {
     for options in every_option().chain([Options::new().indexed(false)]) {
         let mut zone = Zone::with_options(4000, options).unwrap();

@@ -212,6 +212,31 @@ fn quit_spares_a_temporary_handle_that_has_become_someone_elses() {
 }
 
 #[test]
+fn quit_spares_a_handle_of_a_temporary_zone_that_was_made_again() {
+    let (mut mac, mut ram) = build(Options::new());
+    let outside = mac.application_zone(&ram).unwrap();
+    let application = mac.launch(&mut ram, Launch::new(100_000).in_zone(outside)).unwrap();
+    let gone = mac.temp_new_handle(&mut ram, 40).unwrap();
+    let start = mac.handle_zone(&mut ram, gone).unwrap();
+    let (limit, grow_zone) = (start.checked_add(9000).unwrap(), Ptr::NIL);
+    mac.call_now(&mut ram, Call::InitZone { start, limit, more_masters: 32, grow_zone }).unwrap();
+    assert_eq!(MemoryManager::new(mac.options()).new_handle(&mut ram, 40), Ok(gone));
+    mac.quit(&mut ram, application.zone).unwrap();
+    assert_eq!(mac.get_handle_size(&mut ram, gone), Ok(40));
+}
+
+#[test]
+fn a_refused_gift_leaves_the_zone_in_a_locked_handle_alive() {
+    let (mut mac, mut ram) = build(Options::new());
+    let [from, to] = [1000; 2].map(|size| mac.new_handle(&mut ram, size).unwrap());
+    mac.h_lock(&mut ram, to).unwrap();
+    let zone = mac.master_pointer(&ram, to).unwrap();
+    init(&mut mac, &mut ram, zone, 1000);
+    let refusal = Err(Error::PurgeLocked(to));
+    assert_eq!(events(&mut ram, |ram| assert_eq!(mac.give_block(ram, from, to), refusal)), []);
+}
+
+#[test]
 fn a_partitions_guest_stays_inside_it() {
     for &rom in RomFamily::ALL {
         let (mut mac, mut ram) = build(Options::new().rom(rom));
