@@ -3,7 +3,8 @@
 #[cfg(feature = "std")]
 mod cursor;
 mod field;
-mod owner;
+
+pub(crate) mod owner;
 
 use alloc::vec;
 use alloc::vec::Vec;
@@ -211,7 +212,6 @@ pub trait Blocks: Owner {
 }
 
 impl<M: Memory> Blocks for crate::zone::Zone<M> {}
-impl<M: Memory> Blocks for crate::toolbox::Toolbox<M> {}
 
 /// A zone or a Toolbox, while one of its handles is [locked](Blocks::lock).
 #[derive(Debug)]

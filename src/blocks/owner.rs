@@ -1,15 +1,15 @@
-//! The little that [`Blocks`](super::Blocks) needs of a [`Zone`] and of a [`Toolbox`].
+//! The little that [`Blocks`](super::Blocks) needs of its owner, and how a [`Zone`] gives it.
 
 use crate::error::{Error, Result};
 use crate::heap::BlockInfo;
 use crate::layout::{BlockKind, HandleState};
-use crate::manager::Call;
+
 use crate::memory::{Handle, Memory, Ptr};
-use crate::toolbox::Toolbox;
+
 use crate::zone::Zone;
 
 /// Bytes in guest memory: their address, and how many there are.
-type Span = (u32, u32);
+pub type Span = (u32, u32);
 
 /// It cannot be named outside the crate, so it can change.
 pub trait Owner {
@@ -43,7 +43,7 @@ impl Location for Ptr {
 }
 
 /// `block` holds the byte before `at`, so that the end of full contents is not the next block's header.
-fn rest(block: Option<BlockInfo>, at: Ptr) -> Result<Span> {
+pub fn rest(block: Option<BlockInfo>, at: Ptr) -> Result<Span> {
     let block = block.filter(|block| block.kind != BlockKind::Free);
     let len = block.and_then(|block| {
         block.logical_size.checked_sub(at.address().checked_sub(block.data.address())?)
@@ -81,44 +81,5 @@ impl<M: Memory> Owner for Zone<M> {
 
     fn put_state(&mut self, handle: Handle, state: HandleState) -> Result<()> {
         self.h_set_state(handle, state)
-    }
-}
-
-impl<M: Memory> Owner for Toolbox<M> {
-    type Bytes = M;
-
-    fn guest(&self) -> &M {
-        &self.memory
-    }
-
-    fn guest_mut(&mut self) -> &mut M {
-        &mut self.memory
-    }
-
-    fn handle_block(&self, handle: Handle) -> Result<(Span, HandleState)> {
-        let place = self.manager.find_handle(&self.memory, handle);
-        let refusal =
-            if place.is_some() || handle.is_nil() { Error::NilHandle } else { Error::BadHandle };
-        let block = place.and_then(|place| place.block).ok_or(refusal(handle))?;
-        Ok(((block.data.address(), block.logical_size), block.state))
-    }
-
-    fn rest_of_block(&self, at: Ptr) -> Result<Span> {
-        let at = self.manager.strip_address(at);
-        let place =
-            at.checked_sub(1).and_then(|before| self.manager.find_address(&self.memory, before));
-        rest(place.and_then(|place| place.block), at)
-    }
-
-    fn allocate(&mut self, size: u32) -> Result<Handle> {
-        Ok(self.call(Call::NewHandle { size, clear: false })?.handle())
-    }
-
-    fn resize(&mut self, handle: Handle, size: u32) -> Result<()> {
-        self.call(Call::SetHandleSize(handle, size)).map(drop)
-    }
-
-    fn put_state(&mut self, handle: Handle, state: HandleState) -> Result<()> {
-        self.call(Call::set_state(handle, state).quiet()).map(drop)
     }
 }

@@ -44,7 +44,7 @@ impl<M: Memory> Toolbox<M> {
     }
 
     /// Makes a call, and runs the functions that were installed here when it asks for them.
-    pub(crate) fn call(&mut self, call: impl Into<Invocation>) -> Result<Reply> {
+    pub(super) fn call(&mut self, call: impl Into<Invocation>) -> Result<Reply> {
         self.invoke(call.into())
     }
 

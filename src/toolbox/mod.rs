@@ -15,6 +15,7 @@
 //! ```
 #![allow(non_snake_case, non_upper_case_globals)]
 
+mod contents;
 mod functions;
 mod routines;
 
@@ -65,8 +66,8 @@ constants! {
 
 /// A manager and its memory, with a method for each Toolbox routine.
 pub struct Toolbox<M = Vec<u8>> {
-    pub(crate) manager: MemoryManager,
-    pub(crate) memory: M,
+    manager: MemoryManager,
+    memory: M,
     functions: Functions<M>,
 }
 
