@@ -956,7 +956,7 @@ maczone_status maczone_set_stack_pointer(struct maczone *mz, uint32_t sp);
 // Names the zone of temporary memory; with 0, the one after the system zone.
 maczone_status maczone_set_temporary_zone(struct maczone *mz, uint32_t start);
 
-// Forgets every hint, as after loading a save state.
+// Drops what the manager remembers of RAM. Call it after replacing RAM without `maczone_restore`.
 maczone_status maczone_rebuild_index(struct maczone *mz);
 
 #ifdef __cplusplus

@@ -254,7 +254,7 @@ pub unsafe extern "C" fn maczone_set_temporary_zone(mz: *mut Maczone, start: u32
     }
 }
 
-/// Forgets every hint, as after loading a save state.
+/// Drops what the manager remembers of RAM. Call it after replacing RAM without `maczone_restore`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn maczone_rebuild_index(mz: *mut Maczone) -> Status {
     unsafe {

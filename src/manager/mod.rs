@@ -161,8 +161,9 @@ impl MemoryManager {
     }
 
     /// Drops what the manager remembers of RAM, so that every answer is a new manager's. Closures,
-    /// partitions and the temporary zone stay. Call it after replacing RAM. An edit needs it only for
-    /// exact placement, and only if it leaves `zcbFree` and `bkLim` as they were.
+    /// partitions and the temporary zone stay. Call it after replacing RAM. Someone else's change needs
+    /// it only if `zcbFree` and `bkLim` come out as they were: for safety if it freed a pointer or made a
+    /// zone again, and otherwise for exact placement.
     pub fn rebuild_index(&mut self) {
         let mut needed: Vec<_> = self.calls_waiting().map(|call| call.key).collect();
         let zones = self.zones.get_mut();

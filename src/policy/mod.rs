@@ -89,6 +89,12 @@ impl Hints {
         }
     }
 
+    pub fn forget(&mut self) {
+        if let Self::Fast(hints) = self {
+            **hints = fast::Hints::default();
+        }
+    }
+
     /// The flags of the handles whose use the policy wants to hear of.
     pub fn watched_flags(&self) -> HandleState {
         match self {

@@ -184,6 +184,12 @@ impl Allocator {
         Ok(memory.read_u32(self.heap.current_bounds(memory)?.start + zone_header::ZCB_FREE)?)
     }
 
+    /// Has the next call begin as a new allocator's would.
+    pub fn forget(&mut self) {
+        self.heap.forget();
+        self.hints.forget();
+    }
+
     /// Makes the tables of a zone that is new to the host and fills them, so that no call has to. A
     /// call meets any error again.
     pub fn prepare(&mut self, memory: &dyn Memory) {

@@ -152,10 +152,11 @@ impl<M: Memory> Zone<M> {
     }
 
     /// Drops what the host remembers of the heap, so that every answer is that of a zone that has
-    /// just been attached. Call it after replacing the memory's bytes. An edit needs it only for exact
-    /// placement, and only if it leaves `zcbFree` and `bkLim` as they were.
+    /// just been attached. Call it after replacing the memory's bytes. Someone else's change needs it
+    /// only if `zcbFree` and `bkLim` come out as they were: for safety if it freed a pointer or made the
+    /// zone again, and otherwise for exact placement.
     pub fn rebuild_index(&mut self) {
-        self.allocator.get_mut().heap.forget();
+        self.allocator.get_mut().forget();
     }
 
     /// Turns the index on or off.

@@ -89,6 +89,27 @@ pub fn a_restored_manager_goes_on_alike(data: &[u8]) {
     }
 }
 
+/// After `rebuild_index` a manager does what a new one would, whatever it had seen.
+pub fn a_rebuilt_manager_is_a_new_one(data: &[u8]) {
+    let Some((&choice, data)) = data.split_first() else { return };
+    let (mut mac, mut ram, mut model) = start(choice, data, true);
+    let (earlier, later) = data.split_at(data.len() / 2);
+    operations(earlier).for_each(|operation| apply(&mut model, &mut mac, &mut ram, operation));
+    // A zone that has a closure is not forgotten outright. The trap then removes the closure.
+    mac.set_grow_zone_closure(&mut ram, |_, _, _| false).unwrap();
+    mac.rebuild_index();
+    let mut new = MemoryManager::new(mac.options());
+    new.set_stack_pointer(mac.stack_pointer());
+    new.set_debugging(mac.debugging());
+    let [rebuilt, new] = [mac, new].map(|mut mac| {
+        let mut ram = ram.clone();
+        let mut model = Model::new(&mut mac, &mut ram).unwrap();
+        operations(later).for_each(|operation| apply(&mut model, &mut mac, &mut ram, operation));
+        ram
+    });
+    assert!(rebuilt == new, "{}\n{}", heap_text(&rebuilt), heap_text(&new));
+}
+
 /// One run of the soak from `seed`, by two managers: one in eight against the shadow model, and
 /// the rest in a [`World`]. Gives the number of calls made.
 pub fn soak_run(seed: u64) -> usize {

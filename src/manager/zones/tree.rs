@@ -233,7 +233,7 @@ impl Zones {
         }
         for key in self.met_in(0..u32::MAX) {
             if kept.contains(&key) {
-                self.allocator(key).heap.forget();
+                self.allocator(key).forget();
             } else {
                 self.remove(key);
             }

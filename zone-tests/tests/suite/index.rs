@@ -1,7 +1,7 @@
 //! The index: stale, rebuilt, and saving work.
 
 use maczone::trap::words;
-use maczone::{Debugging, Event, Mode, Observed, Options, Policy};
+use maczone::{Debugging, Event, Mode, Observed, Options, Policy, Ptr, Zone};
 use zone_tests::rig::every_option;
 
 use crate::mac::{MODES, Mac};
@@ -36,6 +36,23 @@ fn a_forced_rebuild_finds_a_hole_that_the_index_never_saw() {
     mac.poke_header(free.end().address() - 112, 1, 112, mac.zone());
     mac.manager.rebuild_index();
     assert_eq!(mac.ptr(100), freed);
+}
+
+#[test]
+fn after_a_rebuild_a_zone_answers_as_one_that_has_just_been_attached() {
+    for options in every_option() {
+        let mut zone = Zone::with_options(9000, options).unwrap();
+        let handles = [900, 8, 200, 8, 1500, 8, 1500, 8].map(|size| zone.new_handle(size).unwrap());
+        // A better fit lies above the first, and the higher purgeable block is the older.
+        [0, 2].into_iter().for_each(|hole| zone.dispose_handle(handles[hole]).unwrap());
+        [6, 4].into_iter().for_each(|cached| zone.h_purge(handles[cached]).unwrap());
+        let mut attached = Zone::attach(zone.memory().clone(), Ptr::NIL, options).unwrap();
+        zone.rebuild_index();
+        for size in [100, 4000, 1400] {
+            assert_eq!(zone.new_handle(size), attached.new_handle(size));
+            assert_eq!(format!("{zone:#?}"), format!("{attached:#?}"), "{options:?}");
+        }
+    }
 }
 
 #[test]

@@ -44,7 +44,6 @@ fn someone_else_may_make_any_legal_call() {
 }
 
 #[test]
-
 fn no_byte_is_lost_among_left_over_headers_and_nested_zones() {
     check(600, 1603, |Bytes(data)| {
         properties::no_byte_is_lost(&data);
@@ -54,6 +53,11 @@ fn no_byte_is_lost_among_left_over_headers_and_nested_zones() {
 #[test]
 fn a_restored_manager_answers_as_the_saved_one_does() {
     check(300, 1603, |Bytes(data)| properties::a_restored_manager_goes_on_alike(&data));
+}
+
+#[test]
+fn a_rebuilt_manager_answers_as_a_new_one_does() {
+    check(150, 1001, |Bytes(data)| properties::a_rebuilt_manager_is_a_new_one(&data));
 }
 
 #[test]
