@@ -37,13 +37,15 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
             && page < to
         {
             let (has_unmerged, mut largest) = (self.state.index.wants_visit(Tree::Free, page), 0);
-            for start in self.state.index.starts_in(page) {
+            // A walk would not read the rest of the page, which may be forty headers.
+            for start in self.state.index.starts_in(page).filter(|start| (from..to).contains(start))
+            {
                 let mut block = Block::read(self.memory, self.mode(), start)?;
                 if !block.is_free() {
                     continue;
                 }
                 let is_due = block.size >= n || (MERGES && has_unmerged && self.is_followed(block));
-                if is_due && (at..to).contains(&start) {
+                if is_due && start >= at {
                     if !(self.bounds().fits(block) && (start == at || self.is_real(block))) {
                         self.state.restart_index();
                         return self.reborrow().walk_for_free::<MERGES>(at, to, n);
@@ -59,9 +61,7 @@ impl<M: Bus + ?Sized, F: Format> Heap<'_, M, F> {
                 largest = largest.max(block.size);
             }
             unseen = self.state.index.page_end(page);
-            let is_whole =
-                (page >= from || from == self.first()) && (unseen <= to || to == self.limit());
-            if is_whole || !has_unmerged {
+            if (page >= from || from == self.first()) && (unseen <= to || to == self.limit()) {
                 self.state.index.settle(Tree::Free, page, largest);
             }
         }

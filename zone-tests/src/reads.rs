@@ -2,7 +2,9 @@
 
 use std::cell::Cell;
 
-use maczone::{BusError, Call, Handle, MacBuilder, Memory, MemoryManager, Options, Policy};
+use maczone::{
+    BusError, Call, Handle, HandleState, MacBuilder, Memory, MemoryManager, Options, Policy, Ptr,
+};
 
 use crate::rig::Random;
 
@@ -34,61 +36,113 @@ fn build(options: Options, size: u32) -> (MemoryManager, Counted) {
     (MacBuilder::new(size).build(&mut ram, options).unwrap(), ram)
 }
 
+/// Two managers that make every call on the same bytes, so that a policy's own hints are alike.
+struct Pair {
+    indexed: MemoryManager,
+    walking: MemoryManager,
+    ram: Counted,
+    /// The most that a call has read, over what it did with the index off.
+    worst: (f64, Call),
+}
+
+impl Pair {
+    fn call(&mut self, call: Call) -> Option<u32> {
+        let mut copy = self.ram.clone();
+        let [(indexed, reply), (walking, _)] =
+            [(&mut self.indexed, &mut self.ram), (&mut self.walking, &mut copy)].map(
+                |(mac, ram)| {
+                    ram.1.set(0);
+                    let reply = mac.call_now(ram, call);
+                    (ram.1.get() as f64, reply)
+                },
+            );
+        if indexed / walking > self.worst.0 {
+            self.worst = (indexed / walking, call);
+        }
+        reply.ok().map(|reply| reply.value)
+    }
+}
+
 /// The most that a call reads, over what it would with the index off, and that call. The heaps have
-/// long runs of free blocks, and someone else compacts them and writes the rover.
+/// blocks of the least size or larger, with runs of holes or a pattern of holes, locks and pointers.
+/// Someone else compacts them and writes the rover.
 pub fn worst_ratio(options: Options, heaps: u64) -> (f64, Call) {
     let mut worst = (0.0, Call::FreeMem);
-    for seed in 0..heaps {
-        let ((mut mac, mut ram), mut random) = (build(options, 1 << 17), Random(seed));
+    for mut random in (0..heaps).map(Random) {
+        let (indexed, ram) = build(options, 1 << 17);
+        let mut pair =
+            Pair { indexed, walking: MemoryManager::new(options.indexed(false)), ram, worst };
         let mut other = MemoryManager::new(options.policy(Policy::Rom));
-        let mut walker = MemoryManager::new(options.indexed(false));
-        // Both make every call, so that a policy's own hints are alike.
-        let (mut copy, mut handles) = (ram.clone(), Vec::new());
-        for _ in 0..20 + random.below(700) {
-            walker.new_handle(&mut copy, 40).unwrap();
-            handles.push(mac.new_handle(&mut ram, 40).unwrap());
-        }
-        for handle in handles.drain(..random.below(handles.len())) {
-            walker.dispose_handle(&mut copy, handle).unwrap();
-
-            mac.dispose_handle(&mut ram, handle).unwrap();
-        }
+        let (mut handles, mut pointers) = lay_out(&mut pair, &mut random);
         for _ in 0..60 {
-            let (size, index) = (random.size(8, 300_000), random.below(handles.len().max(1)));
-            let handle = handles.get(index).copied().unwrap_or_default();
             match random.below(8) {
-                0 => drop(mac.max_block(&mut ram).and(other.compact_mem(&mut ram, Call::MAX_SIZE))),
-                1 => drop(other.new_ptr(&mut ram, 40)),
-                2 => [&mut mac, &mut walker].into_iter().for_each(MemoryManager::rebuild_index),
+                0 => {
+                    pair.call(Call::MaxBlock);
+                    other.compact_mem(&mut pair.ram, Call::MAX_SIZE).unwrap();
+                }
+                1 => drop(other.new_ptr(&mut pair.ram, 40)),
+                2 => [&mut pair.indexed, &mut pair.walking]
+                    .into_iter()
+                    .for_each(MemoryManager::rebuild_index),
                 _ => {}
             }
+            let size = random.size(1, 300_000);
+            let handle =
+                handles.get(random.below(handles.len().max(1))).copied().unwrap_or_default();
+            let ptr =
+                pointers.get(random.below(pointers.len().max(1))).copied().unwrap_or_default();
             let calls = [
                 Call::NewHandle { size, clear: false },
                 Call::NewPtr { size, clear: false },
                 Call::SetHandleSize(handle, size),
+                Call::SetPtrSize(ptr, size),
+                Call::GetHandleSize(handle),
+                Call::GetPtrSize(ptr),
+                Call::ReallocateHandle(handle, size),
                 Call::DisposeHandle(handle),
+                Call::DisposePtr(ptr),
                 Call::EmptyHandle(handle),
                 Call::MoveHHi(handle),
                 Call::MaxBlock,
                 Call::CompactMem(size),
+                Call::PurgeMem(size),
+                Call::ReserveMem(size),
             ];
             let call = calls[random.below(calls.len())];
-            let mut copy = ram.clone();
-            let [indexed, walking] =
-                [(&mut mac, &mut ram), (&mut walker, &mut copy)].map(|(mac, ram)| {
-                    ram.1.set(0);
-                    mac.call_now(ram, call).ok();
-                    ram.1.get() as f64
-                });
-            if let Call::DisposeHandle(gone) = call {
-                handles.retain(|&handle| handle != gone);
-            }
-            if indexed / walking > worst.0 {
-                worst = (indexed / walking, call);
-            }
+            pair.call(call);
+            handles.retain(|&handle| call != Call::DisposeHandle(handle));
+            pointers.retain(|&ptr| call != Call::DisposePtr(ptr));
         }
+        worst = pair.worst;
     }
     worst
+}
+
+fn lay_out(pair: &mut Pair, random: &mut Random) -> (Vec<Handle>, Vec<Ptr>) {
+    let (count, size, clear) = (20 + random.below(700), [0, 4, 40][random.below(3)], false);
+    if random.below(2) == 0 {
+        pair.call(Call::MoreMasterPointers(count as u32));
+    }
+    let mut pointers: Vec<_> = (0..count * random.below(2) / 2)
+        .filter_map(|_| pair.call(Call::NewPtr { size, clear }).map(Ptr::new))
+        .collect();
+    let mut handles: Vec<_> = (pointers.len()..count)
+        .filter_map(|_| pair.call(Call::NewHandle { size, clear }).map(Handle::new))
+        .collect();
+    // Of each `period` blocks, the first `holes` go.
+    let period = [2, 3, 18, count][random.below(4)];
+    let (holes, locks) = (random.below(period), random.below(2) == 0);
+    let mut places = (0..period).cycle();
+    pointers
+        .retain(|&ptr| places.next() >= Some(holes) || pair.call(Call::DisposePtr(ptr)).is_none());
+    handles.retain(|&handle| {
+        let place = places.next();
+        if locks && place == Some(holes) {
+            pair.call(Call::set_flags(handle, HandleState::LOCKED));
+        }
+        place >= Some(holes) || pair.call(Call::DisposeHandle(handle)).is_none()
+    });
+    (handles, pointers)
 }
 
 type Sequence = fn(&mut MemoryManager, &mut Counted, &[Handle], &[Handle]);
