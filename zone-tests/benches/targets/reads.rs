@@ -9,7 +9,7 @@ pub fn run() {
     for policy in [Policy::Fast, Policy::Rom] {
         let (ratio, call) = worst_ratio(Options::new().policy(policy), 1000);
         row(
-            &format!("The worst of 60,000 calls, `{policy:?}`"),
+            &format!("The worst call on 1,000 heaps, `{policy:?}`"),
             call.signature().name,
             "the index off",
             ratio,
