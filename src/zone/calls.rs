@@ -325,6 +325,9 @@ fn begin_resize<M: Bus + ?Sized, F: Format>(
         (block.logical_size(heap.mode()), block.data(heap.mode()), n > block.size);
     if handle == 0 && heap.is_read_only() {
         return Err(Error::ReadOnlyPtr(Ptr::new(data)));
+    } else if (data..data + old_len).contains(&handle) && handle + 4 - data > size {
+        // A fake would lose its own variable.
+        return Err(bad_handle(handle));
     } else if size != old_len && (grows || block.size - n >= heap.min_block()) {
         check_writable(heap, handle)?;
     }

@@ -6,6 +6,17 @@ use maczone::{Error, Event, Handle, MacBuilder, Memory, Mode, Observed, Options,
 use crate::mac::{Mac, RAM, SCRATCH};
 
 #[test]
+fn a_fake_is_not_cut_short_of_its_own_variable() {
+    for mut mac in Mac::both() {
+        let record = mac.ptr(200);
+        mac.set_long(record + 100, record);
+        assert_eq!(mac.refused(words::SET_HANDLE_SIZE, 102, record + 100), -111);
+        mac.ok(words::SET_HANDLE_SIZE, 104, record + 100);
+        assert_eq!(mac.trap(words::GET_PTR_SIZE, 0, record).d0, 104);
+    }
+}
+
+#[test]
 fn a_negative_size_is_mem_full_and_changes_nothing() {
     for mut mac in Mac::both() {
         let (handle, ptr) = (mac.handle(8), mac.ptr(8));
