@@ -139,9 +139,6 @@ impl HeapState {
             low = if low.is_free() && block.is_free() { low } else { block };
             walked += 1;
         }
-        if block.is_relocatable() {
-            self.masters.insert(self.bounds.handle_of(block));
-        }
         self.pay_for_walk(memory, walked);
         Ok((block, low))
     }
@@ -156,7 +153,17 @@ impl HeapState {
         block: Block,
     ) -> Result<bool> {
         Ok((self.index.has_start(block.at) && self.is_expected(bounds, block))
-            || self.block_holding(memory.readable(), block.at)?.at == block.at)
+            || self.look_up(memory.readable(), block)?)
+    }
+
+    /// The same, the long way. A handle that passes is known from then on, with the index or without.
+    #[cold]
+    fn look_up(&mut self, memory: &dyn Memory, block: Block) -> Result<bool> {
+        let is_block = self.block_holding(memory, block.at)?.at == block.at;
+        if is_block && block.is_relocatable() {
+            self.masters.insert(self.bounds.handle_of(block));
+        }
+        Ok(is_block)
     }
 
     /// The nonrelocatable block whose contents start at `data`.

@@ -56,6 +56,25 @@ fn after_a_rebuild_a_zone_answers_as_one_that_has_just_been_attached() {
 }
 
 #[test]
+fn a_handle_that_is_cheap_with_the_index_off_is_cheap_with_it_on() {
+    let [indexed, walking] = [true, false].map(|indexed| {
+        let mut mac = Mac::with(Options::new().policy(Policy::Fast).indexed(indexed));
+        mac.manager.more_master_pointers(&mut mac.bus, 300).unwrap();
+        let handles: Vec<_> = (0..201).map(|n| mac.handle(if n == 0 { 100 } else { 20 })).collect();
+        mac.ok(words::DISPOSE_HANDLE, 0, handles[1]);
+        mac.ok(words::H_LOCK, 0, handles[200]);
+        // Moving the first high leaves a hole on top of the last, which no call has been about.
+
+        mac.manager.rebuild_index();
+        mac.ok(words::MOVE_H_HI, 0, handles[0]);
+        mac.bus.fuse.set(Some(u32::MAX));
+        mac.ok(words::GET_HANDLE_SIZE, 0, handles[199]);
+        u32::MAX - mac.bus.fuse.take().unwrap()
+    });
+    assert!(indexed <= 8 * walking, "{indexed} and {walking}");
+}
+
+#[test]
 fn a_search_reads_little_of_a_large_heap_unless_the_index_is_off() {
     let mut mac = Mac::new(Mode::Bits24);
     let handles: Vec<_> = (0..4000).map(|_| mac.handle(20)).collect();
