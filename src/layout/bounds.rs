@@ -207,9 +207,13 @@ impl Bounds {
         if !is_inside(limit) && !is_inside(Mode::Bits24.strip(limit)) {
             return None;
         }
-        let inner = Self::read(memory, data, machine).ok()?;
-        // Any record may point to the like of a trailer. A zone also begins with its master pointers.
-        let first = Block::read(memory, inner.mode, inner.first).ok()?;
-        (inner.end() <= block.end() && inner.is_named_by(first)).then_some(inner)
+        Self::guess(memory, data, machine).filter(|inner| inner.end() <= block.end())
+    }
+
+    /// The zone at `start`, where nothing has said that there is one. Any record may point to the
+    /// like of a trailer, so its first block must name it too.
+    pub fn guess<M: Memory + ?Sized>(memory: &M, start: u32, machine: Mode) -> Option<Self> {
+        let zone = Self::read(memory, start, machine).ok()?;
+        zone.is_named_by(Block::read(memory, zone.mode, zone.first).ok()?).then_some(zone)
     }
 }

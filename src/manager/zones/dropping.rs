@@ -49,8 +49,7 @@ impl MemoryManager {
     fn meet_zones_in(&mut self, memory: &dyn Memory, range: Range<u32>) {
         let (machine, zones) = (self.mode(), self.zones());
         // A header that reaches over a zone which lives on is only what is left of an older one.
-        let first = zones
-            .read(memory, range.start)
+        let first = Bounds::guess(memory, range.start, machine)
             .filter(|zone| zones.met_in(range.end..zone.end()).is_empty());
         for start in zones.named(memory).into_iter().chain(first.map(|zone| zone.start)) {
             if range.contains(&start) {
@@ -93,7 +92,9 @@ impl MemoryManager {
         outer
             .zone_in(memory, block, machine)
             .map(|zone| self.zones().tenant(memory, key, block, zone));
-        self.drop_zones(memory, block.at..block.end());
+        // The block may be a partition's, but no zone starts in its header.
+        self.end_partitions_in(memory, block.at..block.end());
+        self.drop_zones(memory, block.data(outer.mode)..block.end());
     }
 
     /// Drops the zones whose blocks the call that has just ended has moved, purged or cut short.

@@ -146,6 +146,18 @@ fn contents_that_point_to_the_like_of_a_trailer_are_no_zone() {
 }
 
 #[test]
+fn a_holders_own_header_is_no_zone() {
+    let (mut mac, mut ram) = build(Options::new().mode(Mode::Bits24));
+    // Read as `bkLim`, the size in its header leads to the like of a trailer.
+    let (size, clear) = (0x4_0000, false);
+    let new = Call::NewPtr { size: size - 8, clear }.in_zone(ZoneChoice::Temporary);
+    let holder = Ptr::new(mac.call_now(&mut ram, new).unwrap().value);
+    init(&mut mac, &mut ram, holder, 1000);
+    ram.write_u32(size, 12).unwrap();
+    assert_eq!(dropped(&events(&mut ram, |ram| mac.dispose_ptr(ram, holder).unwrap())), [holder]);
+}
+
+#[test]
 fn an_empty_handle_is_refilled_in_its_own_zone_by_a_manager_that_never_met_it() {
     for mode in [Mode::Bits24, Mode::Bits32] {
         let (mut mac, mut ram) = build(Options::new().mode(mode));
