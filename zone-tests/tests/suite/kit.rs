@@ -241,7 +241,7 @@ fn a_rom_that_asks_for_room_for_each_block_in_its_way_is_not_called_deaf() {
     let mut kinds = (0..=255).map(|kind| Operation::from_bytes([kind, 2, 100, 200, 0]));
     let new_ptr = kinds.find(|operation| format!("{operation:x?}").contains("a11e"));
     Model::new(&mut mac, ram).unwrap().apply(&mut mac, ram, new_ptr.unwrap()).unwrap();
-    assert_eq!(mac.mem_error(ram), Ok(-108));
+    assert_eq!(mac.take_error(), Some(maczone::Error::MemFull(200)));
 }
 
 #[test]
